@@ -1,0 +1,40 @@
+"""Least-loss radial switching of pandapower grids.
+
+Names load on first use, so that ``reconfig --help`` and ``reconfig.transport`` do not import pandapower.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from reconfig.errors import ConvergenceError, InputError, MissingPackageError, ReconfigError, ReconfigWarning
+
+if TYPE_CHECKING:
+    from reconfig.pipeline import reconfigure
+    from reconfig.result import Result
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Result": "reconfig.result",
+    "reconfigure": "reconfig.pipeline",
+}
+
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "MissingPackageError",
+    "ReconfigError",
+    "ReconfigWarning",
+    "Result",
+    "reconfigure",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'reconfig' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,28 @@
+"""Columns of pandapower tables as arrays."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reconfig._arrays import Floats, Ints
+
+
+def numbers(table: pd.DataFrame, column: str, default: float = np.nan) -> Floats:
+    """A numeric column, with `default` for blank cells and for a column that is absent."""
+    if column not in table:
+        return np.full(len(table), default)
+    values: Floats = table[column].to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.where(np.isnan(values), default, values)
+
+
+def positions(table: pd.DataFrame, labels: Any) -> Ints:
+    """The row position of each index label; -1 for a label that is absent."""
+    return np.asarray(table.index.get_indexer(np.asarray(labels, dtype=np.int64)), dtype=np.int64)
+
+
+def names(table: pd.DataFrame, labels: Any) -> list[str]:
+    """The names of rows as text; empty for a row without one."""
+    if "name" not in table:
+        return [""] * len(labels)
+    return ["" if pd.isna(name) else str(name) for name in table["name"].to_numpy()[positions(table, labels)]]

@@ -1,0 +1,143 @@
+"""pandapower's load flow, run so that its known traps cannot give a wrong figure."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+from pandapower import pandapowerNet
+
+from reconfig._arrays import Bools, Floats
+from reconfig.adapter.columns import names, numbers, positions
+from reconfig.errors import InputError
+from reconfig.options import Options
+
+RATED_TABLES = ("line", "trafo", "trafo3w")
+VOLTAGE_SLACK_PU = 1e-9
+"""A source that holds its bus exactly at a limit must not break it by rounding."""
+
+
+def run_load_flow(net: pandapowerNet) -> bool:
+    """Solve `net` in place with pandapower's default model, and tell whether that converged.
+
+    `net` must have passed validation. Stored load-flow options are set aside and controllers stay idle.
+    Without convergence the result tables are left empty.
+    """
+    stored, switch = net.user_pf_options, net.switch
+    net.user_pf_options = {}
+    if switch["z_ohm"].isna().any():
+        net.switch = switch.assign(z_ohm=numbers(switch, "z_ohm", 0.0))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            converged = any(_attempt(net, init, _tolerance_mva(net)) for init in _starts(net))
+    finally:
+        net.user_pf_options, net.switch = stored, switch
+    if not converged:
+        pp.reset_results(net)
+    return converged
+
+
+def _starts(net: pandapowerNet) -> tuple[str, ...]:
+    """The DC start is needed behind a phase shift, but fails on a branch without reactance."""
+    return ("auto", "flat") if len(net.trafo) or len(net.trafo3w) else ("flat", "auto")
+
+
+def _tolerance_mva(net: pandapowerNet) -> float:
+    """pandapower's default, unless rounding on the shortest branch alone exceeds it."""
+    line, coupler = net.line, net.switch[numbers(net.switch, "z_ohm", 0.0) > 0]
+    z_ohm = np.hypot(numbers(line, "r_ohm_per_km"), numbers(line, "x_ohm_per_km")) * numbers(line, "length_km")
+    z_ohm = np.concatenate([z_ohm / numbers(line, "parallel", 1.0), numbers(coupler, "z_ohm")])
+    vn_kv = numbers(net.bus, "vn_kv")[positions(net.bus, np.concatenate([line["from_bus"], coupler["bus"]]))]
+    largest_pu = np.max(vn_kv[z_ohm > 0] ** 2 / z_ohm[z_ohm > 0], initial=0.0) / net.sn_mva
+    return float(np.clip(4 * np.finfo(float).eps * largest_pu, 1e-8, 1e-4))
+
+
+def _attempt(net: pandapowerNet, init: str, tolerance_mva: float) -> bool:
+    try:
+        pp.runpp(net, numba=False, lightsim2grid=False, init=init, tolerance_mva=tolerance_mva, max_iteration=25)
+    except (pp.LoadflowNotConverged, FloatingPointError):
+        return False
+    except (UserWarning, ValueError, KeyError, IndexError, TypeError, AttributeError, NotImplementedError) as error:
+        raise InputError(f"pandapower cannot run a load flow on this network: {error!r}.") from error
+    # Newton's method can land on the low-voltage root, which no real grid operates at.
+    return not (numbers(net.res_bus, "vm_pu") < 0.3).any()
+
+
+def branch_losses_kw(net: pandapowerNet) -> dict[str, Floats]:
+    """The loss in every row of each table that has losses, from a solved network."""
+    losses = {table: numbers(net[f"res_{table}"], "pl_mw", 0.0) for table in (*RATED_TABLES, "impedance")}
+    lossy = (net.switch["et"].to_numpy() == "b") & (numbers(net.switch, "z_ohm", 0.0) > 0)
+    losses["switch"] = np.zeros(len(lossy))
+    if lossy.any():
+        losses["switch"] = lossy * (numbers(net.res_switch, "p_from_mw", 0.0) + numbers(net.res_switch, "p_to_mw", 0.0))
+    return {table: 1e3 * loss_mw for table, loss_mw in losses.items()}
+
+
+def loss_kw(net: pandapowerNet) -> float:
+    """The total active loss of a solved network."""
+    return float(sum(losses.sum() for losses in branch_losses_kw(net).values()))
+
+
+def transmission_buses(net: pandapowerNet, transmission_kv: float) -> Bools:
+    """By bus row: at or above `transmission_kv`, provided that some bus is below it."""
+    high = numbers(net.bus, "vn_kv") >= transmission_kv
+    return high & (not high.all())
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The limits in force, by row position. An absent limit is infinite."""
+
+    min_vm_pu: Floats
+    max_vm_pu: Floats
+    max_loading_percent: dict[str, Floats]
+
+
+def limits_of(net: pandapowerNet, options: Options) -> Limits:
+    """The network's own limits, as overridden by the options."""
+
+    def limit(table: str, column: str, override: float | None, default: float, none: float) -> Floats:
+        if options.ignore_limits or override is not None:
+            return np.full(len(net[table]), none if override is None else float(override))
+        return numbers(net[table], column, default)
+
+    limits = Limits(
+        limit("bus", "min_vm_pu", options.vmin, -np.inf, -np.inf),
+        limit("bus", "max_vm_pu", options.vmax, np.inf, np.inf),
+        {table: limit(table, "max_loading_percent", options.max_loading, 100.0, np.inf) for table in RATED_TABLES},
+    )
+    for loading in limits.max_loading_percent.values():
+        if options.max_loading is None:
+            loading[loading == 0] = 100.0  # pandapower fills the column with 0 for rows created without a limit.
+    return limits
+
+
+def violations_of(net: pandapowerNet, limits: Limits) -> pd.DataFrame:
+    """The limits that a solved network breaks: columns element, index, name, quantity, value, limit."""
+    vm_pu = numbers(net.res_bus, "vm_pu")
+    checks = [
+        ("bus", "vm_pu", vm_pu, limits.min_vm_pu, vm_pu < limits.min_vm_pu - VOLTAGE_SLACK_PU),
+        ("bus", "vm_pu", vm_pu, limits.max_vm_pu, vm_pu > limits.max_vm_pu + VOLTAGE_SLACK_PU),
+    ]
+    for table, most in limits.max_loading_percent.items():
+        loading = loadings_percent(net, table)
+        checks.append((table, "loading_percent", loading, most, loading > most))
+    rows = []
+    for table, quantity, value, limit, broken in checks:
+        labels = net[table].index[broken]
+        rows += [
+            (table, label, name, quantity, found, allowed)
+            for label, name, found, allowed in zip(
+                labels, names(net[table], labels), value[broken], limit[broken], strict=True
+            )
+        ]
+    frame = pd.DataFrame(rows, columns=["element", "index", "name", "quantity", "value", "limit"])
+    return frame.astype({"index": "int64", "value": "float64", "limit": "float64"})
+
+
+def loadings_percent(net: pandapowerNet, table: str) -> Floats:
+    """The loading of each row in a solved network; NaN where the rating is blank or zero."""
+    loading = numbers(net[f"res_{table}"], "loading_percent")
+    return np.where(np.isfinite(loading), loading, np.nan)

@@ -1,0 +1,39 @@
+"""Switching tables: the cells in which two states of one network differ."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from reconfig.adapter.columns import names
+from reconfig.errors import InputError
+
+STATE_COLUMNS = {
+    "switch": "closed",
+    **dict.fromkeys(("line", "trafo", "trafo3w", "impedance", "bus", "ext_grid", "gen", "dcline"), "in_service"),
+}
+
+
+def switching_between(before: pandapowerNet, after: pandapowerNet) -> pd.DataFrame:
+    """The operations that turn `before` into `after`."""
+    rows: list[tuple[str, int, str, str]] = []
+    for element, column in STATE_COLUMNS.items():
+        state = after[element][column].to_numpy(dtype=bool)
+        changed = before[element][column].to_numpy(dtype=bool) != state
+        labels = after[element].index[changed]
+        rows += [
+            (element, int(label), name, "close" if closed else "open")
+            for label, name, closed in zip(labels, names(after[element], labels), state[changed], strict=True)
+        ]
+    return pd.DataFrame(rows, columns=["element", "index", "name", "action"]).astype({"index": "int64"})
+
+
+def apply_switching(net: pandapowerNet, switching: pd.DataFrame) -> None:
+    """Carry out the operations in `net`: all of them, or none if it lacks an element."""
+    groups: Iterable[tuple[str, pd.DataFrame]] = list(switching.groupby("element"))
+    for element, rows in groups:
+        missing = rows["index"][~rows["index"].isin(net[element].index)]
+        if len(missing):
+            raise InputError(f"This network has no {element} {missing.iloc[0]}; pass the one that was reconfigured.")
+    for element, rows in groups:
+        net[element].loc[rows["index"].to_numpy(), STATE_COLUMNS[element]] = (rows["action"] == "close").to_numpy()

@@ -1,0 +1,77 @@
+"""The options of one reconfiguration, checked before any work starts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Literal, get_args
+
+from reconfig.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+Method = Literal["refined", "paper"]
+Effort = Literal["fast", "normal", "thorough"]
+Elements = Mapping[str, Iterable[int | str]]
+"""Rows of pandapower tables, each by index or by name: ``{"line": [6, "Main St"]}``."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keyword arguments of `reconfig.reconfigure`, which documents them."""
+
+    method: Method = "refined"
+    effort: Effort = "normal"
+    seed: int = 0
+    switchable: Literal["all"] | Elements | None = None
+    lock: Elements | None = None
+    outage: Elements | None = None
+    vmin: float | None = None
+    vmax: float | None = None
+    max_loading: float | None = None
+    ignore_limits: bool = False
+    max_operations: int | None = None
+    operation_cost_kw: float = 0.0
+    profiles: Mapping[tuple[str, str], pd.DataFrame] | None = None
+    hours: ArrayLike | None = None
+    price_per_mwh: float | None = None
+    transmission_kv: float = 60.0
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", get_args(Method)), ("effort", get_args(Effort))):
+            if getattr(self, name) not in choices:
+                raise InputError(f"{name} is {getattr(self, name)!r}; choose one of {', '.join(choices)}.")
+        for name, least in (("seed", 0), ("max_operations", 0), ("threads", 1)):
+            self._check_number(name, Integral, least, f"a whole number of at least {least}")
+        for name in ("max_loading", "operation_cost_kw", "price_per_mwh", "transmission_kv", "vmin", "vmax"):
+            self._check_number(name, Real, 0, "a finite number that is not negative")
+        for name in ("vmin", "vmax"):
+            if (getattr(self, name) or 0) > 2:
+                raise InputError(f"{name} is {getattr(self, name)}; give it per unit, such as 0.95 or 1.05.")
+        if self.vmin is not None and self.vmax is not None and self.vmin > self.vmax:
+            raise InputError(f"vmin ({self.vmin}) is above vmax ({self.vmax}); lower vmin or raise vmax.")
+        if not (self.switchable is None or isinstance(self.switchable, Mapping) or self.switchable == "all"):
+            raise InputError(f"switchable is {self.switchable!r}; give 'all' or a mapping like {{'switch': [1, 2]}}.")
+        self._check_combinations()
+
+    def _check_number(self, name: str, kind: type, least: int, expected: str) -> None:
+        value = getattr(self, name)
+        if value is None and getattr(Options, name) is None:
+            return
+        if isinstance(value, bool) or not isinstance(value, kind) or not least <= getattr(self, name) < math.inf:
+            raise InputError(f"{name} is {value!r}; give {expected}.")
+
+    def _check_combinations(self) -> None:
+        for name in ("vmin", "vmax", "max_loading"):
+            if self.ignore_limits and getattr(self, name) is not None:
+                raise InputError(f"ignore_limits contradicts {name}; give only one of them.")
+        for name in ("hours", "price_per_mwh"):
+            if self.profiles is None and getattr(self, name) is not None:
+                raise InputError(f"{name} has no meaning without profiles; give profiles too, or leave it out.")
+        if self.method == "paper" and (self.max_operations is not None or self.operation_cost_kw):
+            raise InputError("The paper's method does not count operations; use method='refined' to limit them.")
