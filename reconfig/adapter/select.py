@@ -1,0 +1,86 @@
+"""Elements that the user names, by index or by name, as row masks."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from reconfig._arrays import Bools
+from reconfig.adapter.columns import names
+from reconfig.errors import InputError
+from reconfig.options import Elements
+
+MOST_LISTED = 8
+
+
+def resolve(net: pandapowerNet, elements: Elements | None, option: str, tables: tuple[str, ...]) -> dict[str, Bools]:
+    """A row mask for each of `tables`. Whole numbers are index labels and strings are names.
+
+    `option` is the name under which the user gave `elements`; it starts every error message.
+    """
+    masks = {table: np.zeros(len(net[table]), dtype=bool) for table in tables}
+    if elements is None:
+        return masks
+    if not isinstance(elements, Mapping):
+        raise InputError(f"{option} is {elements!r}; give a mapping like {{{tables[0]!r}: [1, 'a name']}}.")
+    for table, wanted in elements.items():
+        if table not in tables:
+            raise InputError(f"{option} names the table {table!r}; choose from {', '.join(tables)}.")
+        rows_by_name = _rows_by_name(net[table])
+        for item in _items(wanted):
+            if isinstance(item, str):
+                row = _row_of_name(net[table], rows_by_name, item, f"{option} names {table} {item!r}")
+            elif isinstance(item, Integral) and not isinstance(item, bool):
+                row = _row_of_label(net[table], rows_by_name, int(item), f"{option} names {table} {item}")
+            else:
+                raise InputError(f"{option} has {item!r} for {table}; give an index (a whole number) or a name.")
+            masks[table][row] = True
+    return masks
+
+
+def _items(wanted: object) -> list[object]:
+    if isinstance(wanted, np.ndarray):
+        return list(wanted.ravel().tolist())
+    if isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes | pd.DataFrame):
+        return list(wanted)
+    return [wanted]
+
+
+def _rows_by_name(table: pd.DataFrame) -> dict[str, list[int]]:
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(names(table, table.index)):
+        if name:
+            rows.setdefault(name, []).append(row)
+    return rows
+
+
+def _row_of_name(table: pd.DataFrame, rows_by_name: dict[str, list[int]], name: str, culprit: str) -> int:
+    rows = rows_by_name.get(name, [])
+    if len(rows) == 1:
+        return rows[0]
+    if rows:
+        labels = ", ".join(map(str, table.index[rows[:MOST_LISTED]])) + (", ..." if len(rows) > MOST_LISTED else "")
+        raise InputError(f"{culprit}, but {len(rows)} rows have that name (index {labels}); give the index instead.")
+    if name.isdecimal() and int(name) in table.index:
+        raise InputError(f"{culprit}, but no row has that name. For the index, give the number {int(name)}.")
+    spelled = {known.casefold(): known for known in rows_by_name}
+    near = " or ".join(repr(spelled[match]) for match in get_close_matches(name.casefold(), spelled))
+    raise InputError(f"{culprit}, but no row has that name. " + (f"Did you mean {near}?" if near else _extent(table)))
+
+
+def _row_of_label(table: pd.DataFrame, rows_by_name: dict[str, list[int]], label: int, culprit: str) -> int:
+    if label in table.index:
+        return int(table.index.get_loc(label))
+    hint = _extent(table)
+    if str(label) in rows_by_name:
+        hint = f"The row named '{label}' has index {table.index[rows_by_name[str(label)][0]]}."
+    raise InputError(f"{culprit}, but no row has that index. {hint}")
+
+
+def _extent(table: pd.DataFrame) -> str:
+    if not len(table):
+        return "That table is empty."
+    return f"That table's indices lie between {table.index.min()} and {table.index.max()}."
