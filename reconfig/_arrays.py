@@ -1,5 +1,7 @@
 """Names for the array types used throughout."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,3 +10,5 @@ Complexes = NDArray[np.complex128]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Modes = NDArray[np.int8]
+Records = NDArray[Any]
+"""A structured array; its dtype names the fields."""

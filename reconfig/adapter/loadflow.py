@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
+from pandapower.results import reset_results
 
 from reconfig._arrays import Bools, Floats
 from reconfig.adapter.columns import names, numbers, positions
@@ -35,7 +36,7 @@ def run_load_flow(net: pandapowerNet) -> bool:
     finally:
         net.user_pf_options, net.switch = stored, switch
     if not converged:
-        pp.reset_results(net)
+        reset_results(net)
     return converged
 
 
@@ -103,15 +104,11 @@ def limits_of(net: pandapowerNet, options: Options) -> Limits:
             return np.full(len(net[table]), none if override is None else float(override))
         return numbers(net[table], column, default)
 
-    limits = Limits(
+    return Limits(
         limit("bus", "min_vm_pu", options.vmin, -np.inf, -np.inf),
         limit("bus", "max_vm_pu", options.vmax, np.inf, np.inf),
         {table: limit(table, "max_loading_percent", options.max_loading, 100.0, np.inf) for table in RATED_TABLES},
     )
-    for loading in limits.max_loading_percent.values():
-        if options.max_loading is None:
-            loading[loading == 0] = 100.0  # pandapower fills the column with 0 for rows created without a limit.
-    return limits
 
 
 def violations_of(net: pandapowerNet, limits: Limits) -> pd.DataFrame:
