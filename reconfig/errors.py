@@ -13,9 +13,5 @@ class ConvergenceError(ReconfigError):
     """No switch state with a convergent load flow was found."""
 
 
-class MissingPackageError(ReconfigError, ImportError):
-    """A feature needs an optional package. The message gives the install command."""
-
-
 class ReconfigWarning(UserWarning):
     """Something in the network is ignored, or only approximated during the search."""

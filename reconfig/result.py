@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,8 +11,6 @@ import pandas as pd
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
-
-    from reconfig.options import Options
 
 Status = Literal[
     "optimal", "improved", "unchanged", "reconfigured", "nothing_to_exchange", "limits_broken", "load_unsupplied"
@@ -64,7 +62,7 @@ class Energy:
     saved_money: float | None
     """In the currency of `price_per_mwh`; None without a price."""
     verified_steps: tuple[int, ...]
-    """Row positions that pandapower solved. Other steps come from reconfig's own AC load flow."""
+    """Row positions that pandapower solved."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -97,8 +95,7 @@ class Result:
     notes: tuple[str, ...]
     """What was found and what the user should know, a sentence or two each."""
     energy: Energy | None
-    _options: Options
-    _followups: Any = field(default=None)
+    _bound: Callable[[], Bound]
 
     @property
     def loss_kw_before(self) -> float:
@@ -117,18 +114,7 @@ class Result:
     @cached_property
     def bound(self) -> Bound:
         """The all-closed resistive bound, computed on first use."""
-        bound: Bound = self._followups.bound()
-        return bound
-
-    def saving_curve(self) -> pd.DataFrame:
-        """The best saving found for each number of operations: columns operations, loss_kw, saving_kw, within_limits."""
-        return self._followups.saving_curve()
-
-    def switching_order(self) -> pd.DataFrame:
-        """The operations in a safe order, with a load flow after each."""
-        from reconfig.planning.order import switching_order
-
-        return switching_order(self)
+        return self._bound()
 
     def apply(self, net: pandapowerNet) -> None:
         """Operate the switches in `net` itself."""
@@ -142,19 +128,8 @@ class Result:
 
         return to_dict(self)
 
-    def plot(self, path: Any = None) -> Any:
-        """Draw the grid before and after, and return the matplotlib figure. With `path`, also save it."""
-        from reconfig.report.plot import plot
-
-        return plot(self, path)
-
     def __repr__(self) -> str:
         return (
             f"<Result {self.status}: {self.loss_kw_before:.3f} -> {self.loss_kw_after:.3f} kW, "
             f"{len(self.switching)} operations>"
         )
-
-    def _repr_html_(self) -> str:
-        from reconfig.report.notebook import to_html
-
-        return to_html(self)

@@ -1,0 +1,3 @@
+from reconfig.cli import main
+
+main()

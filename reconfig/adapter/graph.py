@@ -1,0 +1,33 @@
+"""The graph that the search sees, for networkx."""
+
+import networkx as nx
+from pandapower import pandapowerNet
+
+from reconfig.adapter.branches import TABLES
+from reconfig.adapter.job import job_of
+from reconfig.adapter.validate import working_copy
+from reconfig.grid.model import CLOSED
+from reconfig.options import Options
+
+
+def to_networkx(net: pandapowerNet) -> nx.MultiGraph:
+    """The resistance-weighted graph of the buses that can be supplied.
+
+    Nodes are numbered from 0 and have `buses` (several if switches fuse them; none at a star point or an open end),
+    `demand_mw`, `source` and `transmission`. Edges have the key (table, index), `resistance_pu` on 1 MVA, `closed`
+    and `operable`.
+    """
+    job, graph = job_of(working_copy(net), Options()), nx.MultiGraph()
+    grid, adapted = job.grid, job.adapted
+    for node, (demand, source, high) in enumerate(
+        zip(grid.steps.demand_pu[:, 0].real, grid.slack, grid.transmission, strict=True)
+    ):
+        graph.add_node(node, buses=[], demand_mw=float(demand), source=bool(source), transmission=bool(high))
+    for label, node in zip(net.bus.index, adapted.node_of_bus.tolist(), strict=True):
+        if node >= 0:
+            graph.nodes[node]["buses"].append(label)
+    columns = grid.edges, adapted.table_of_edge, adapted.row_of_edge, grid.found == CLOSED, grid.operable
+    for edge, table, row, closed, operable in zip(*columns, strict=True):
+        key, ends = (TABLES[table], int(net[TABLES[table]].index[row])), (int(edge["from_node"]), int(edge["to_node"]))
+        graph.add_edge(*ends, key, resistance_pu=float(edge["z_pu"].real), closed=bool(closed), operable=bool(operable))
+    return graph

@@ -1,0 +1,81 @@
+"""A network and the options, made ready for the search."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from reconfig._arrays import Bools
+from reconfig.adapter.branches import TABLES
+from reconfig.adapter.build import Adapted, adapt
+from reconfig.adapter.columns import numbers, positions
+from reconfig.adapter.isolate import isolate
+from reconfig.adapter.loadflow import Limits, limits_of, transmission_buses
+from reconfig.adapter.operable import Permissions, permissions_of
+from reconfig.adapter.profiles import Profiles, profiles_of
+from reconfig.adapter.select import resolve
+from reconfig.errors import InputError
+from reconfig.grid.graphs import without_leaves
+from reconfig.grid.model import Grid
+from reconfig.grid.topology import Topology, topology_of
+from reconfig.options import Options
+
+
+@dataclass(frozen=True)
+class Job:
+    net: pandapowerNet
+    """A copy for the answer, with any failed equipment isolated."""
+    limits: Limits
+    transmission: Bools
+    profiles: Profiles | None
+    found: Adapted
+    """As found, before any outage."""
+    adapted: Adapted
+    grid: Grid
+    topology: Topology
+
+    @property
+    def approximated(self) -> list[str]:
+        """The equipment in service that the search holds at its output as found."""
+        net = self.net
+        kinds = [name for name in ("dcline", "xward", "svc", "ssc", "tcsc", "vsc") if net[name]["in_service"].any()]
+        gens = net.gen[(numbers(net.gen, "in_service") > 0) & (numbers(net.gen, "slack", 0.0) == 0)]
+        node = self.adapted.node_of_bus[positions(net.bus, gens["bus"])]
+        return kinds + ["PV generators (gen) on feeders"] * bool((~self.topology.core[node[node >= 0]]).any())
+
+
+def job_of(before: pandapowerNet, options: Options) -> Job:
+    """`before` is a working copy with its load flow."""
+    net, limits = copy.deepcopy(before), limits_of(before, options)
+    high, profiles = transmission_buses(net, options.transmission_kv), profiles_of(net, options)
+    allowed = permissions_of(net, options, high)
+    found = adapted = adapt(net, before, allowed, limits, high)
+    if options.lock:
+        _refuse_forced_loops(
+            net,
+            found,
+            adapt(net, before, permissions_of(net, replace(options, lock=None), high), limits, high),
+            options,
+        )
+    if options.outage:
+        failed = resolve(net, options.outage, "outage", ("line", "trafo", "trafo3w", "bus"))
+        held = isolate(net, failed, allowed.switch, allowed.by_service, high)
+        allowed = Permissions(allowed.switch & ~held.switch, allowed.by_service & ~held.line)
+        adapted = adapt(net, before, allowed, limits, high)
+    grid = adapted.grid.with_steps(profiles.steps(net, adapted)) if profiles else adapted.grid
+    return Job(net, limits, high, profiles, found, adapted, grid, topology_of(grid))
+
+
+def _refuse_forced_loops(net: pandapowerNet, locked: Adapted, free: Adapted, options: Options) -> None:
+    def loops(topology: Topology) -> int:
+        return int(topology.link.sum() + topology.core_edge.sum() - topology.core.sum())
+
+    topology = topology_of(locked.grid)
+    if loops(topology) > loops(topology_of(free.grid)):
+        fixed = ~topology.operable
+        meshed = without_leaves(topology.first[fixed], topology.second[fixed], topology.root)
+        on_loop = fixed & meshed[topology.first] & meshed[topology.second]
+        rows = locked.row_of_edge[on_loop & (locked.table_of_edge == TABLES.index("line"))]
+        lines = np.sort(net.line.index[rows]).tolist()
+        raise InputError(f"The locks {dict(options.lock or {})} keep a loop closed among lines {lines}; release one.")

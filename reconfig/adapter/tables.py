@@ -1,0 +1,64 @@
+"""The tables of a result, under the network's own labels."""
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from reconfig._arrays import Bools, Floats, Ints, Modes
+from reconfig.adapter.build import Adapted
+from reconfig.adapter.columns import names, numbers, positions
+from reconfig.adapter.job import Job
+from reconfig.grid.topology import substation_of, topology_of
+
+
+def _busbars(adapted: Adapted, mode: Modes) -> Ints:
+    """By bus row: the row of the busbar that supplies it; -1 for none."""
+    node = adapted.node_of_bus
+    station = np.append(substation_of(adapted.grid, topology_of(adapted.grid), mode), -1)[node]
+    bus_of_node = np.full(len(adapted.grid.nodes) + 1, -1)
+    rows = np.flatnonzero(node >= 0)[::-1]
+    bus_of_node[node[rows]] = rows
+    return np.asarray(bus_of_node[station])
+
+
+def cells_and_substations(job: Job, mode: Modes) -> tuple[pd.DataFrame, pd.DataFrame]:
+    bus, load_mw = job.net.bus, job.found.consumption_mw
+    after, before = _busbars(job.adapted, mode), _busbars(job.found, job.found.grid.found)
+    labels, rows = bus.index.to_numpy(dtype=np.int64), np.setdiff1d(np.union1d(after, before), [-1])
+
+    def total(busbar: Ints, values: Floats | None) -> Floats:
+        return np.asarray(np.bincount(busbar + 1, values, len(bus) + 1)[rows + 1])
+
+    columns = {"substation": after, "substation_before": before}
+    cells = {name: pd.arrays.IntegerArray(labels[busbar], busbar < 0) for name, busbar in columns.items()}
+    substations = {
+        "name": names(bus, labels[rows]),
+        "buses": total(after, None),
+        "load_mw_before": total(before, load_mw),
+        "load_mw_after": total(after, load_mw),
+    }
+    return (
+        pd.DataFrame(cells, index=pd.Index(labels, name="bus")),
+        pd.DataFrame(substations, index=pd.Index(labels[rows], name="substation")),
+    )
+
+
+def transmission_flows(before: pandapowerNet, after: pandapowerNet, transmission: Bools) -> pd.DataFrame:
+    """The branches that leave a transmission bus, with the power that enters them there."""
+    columns = ["element", "index", "name", "from_bus", "to_bus", "p_mw_before", "p_mw_after"]
+    rows: list[tuple[object, ...]] = []
+    ends = {"line": ("from", "to"), "impedance": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv")}
+    for table, (near, far) in ends.items():
+        if (high := transmission[positions(after.bus, after[table][f"{near}_bus"])]).any():
+            frame = after[table][high]
+            old, new = (net[f"res_{table}"].reindex(frame.index) for net in (before, after))
+            flows = numbers(old, f"p_{near}_mw"), numbers(new, f"p_{near}_mw"), numbers(new, "loading_percent")
+            identity = [table] * len(frame), frame.index, names(frame, frame.index)
+            buses = frame[f"{near}_bus"], frame[f"{far}_bus"]
+            rows += zip(*identity, *buses, *flows, 1e3 * numbers(new, "pl_mw"), strict=True)
+    return pd.DataFrame(rows, columns=[*columns, "loading_percent", "loss_kw"])
+
+
+def unsupplied(job: Job, dark: Bools) -> pd.DataFrame:
+    labels = job.net.bus.index[dark]
+    return pd.DataFrame({"bus": labels, "name": names(job.net.bus, labels), "load_mw": job.found.consumption_mw[dark]})

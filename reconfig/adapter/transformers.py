@@ -1,0 +1,138 @@
+"""Transformers as edges, following pandapower's T model with taps as found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from reconfig._arrays import Bools, Complexes, Floats, Records
+from reconfig.adapter.columns import numbers
+from reconfig.grid.model import EDGE, TRANSFORMER
+
+SIDES = ("hv", "mv", "lv")
+
+
+@dataclass
+class _Windings:
+    """Two-winding transformers. The rated voltages are complex, as a tap may also turn them."""
+
+    hv_kv: Complexes
+    lv_kv: Complexes
+    shift_degree: Floats
+    z_per_mva: Complexes
+    """Per unit on 1 MVA and the winding's own voltage."""
+    magnetising_mva: Complexes
+    hv_share: Complexes
+    """The share of R (real part) and X (imaginary part) on the high-voltage side."""
+
+    def tap(self, factor: Complexes, at_hv: Bools, at_lv: Bools) -> None:
+        self.hv_kv = np.where(at_hv, self.hv_kv * factor, self.hv_kv)
+        self.lv_kv = np.where(at_lv, self.lv_kv * factor, self.lv_kv)
+
+    def edges(self, hv_bus_kv: Floats, lv_bus_kv: Floats) -> Records:
+        edges = np.zeros(len(hv_bus_kv), EDGE)
+        referred = (abs(self.lv_kv) / lv_bus_kv) ** 2
+        z, y = self.z_per_mva * referred, self.magnetising_mva / referred
+        z_hv = z.real * self.hv_share.real + 1j * z.imag * self.hv_share.imag
+        edges["z_pu"] = series = z + z_hv * (z - z_hv) * y
+        edges["ratio"] = ratio = abs(self.hv_kv / self.lv_kv) * lv_bus_kv / hv_bus_kv
+        edges["shift_rad"] = np.radians(self.shift_degree) + np.angle(self.hv_kv / self.lv_kv)
+        edges["y_from_pu"], edges["y_to_pu"] = y * (z - z_hv) / series / ratio**2, y * z_hv / series
+        edges["kind"], edges["max_from_pu"], edges["max_to_pu"] = TRANSFORMER, np.inf, np.inf
+        return edges
+
+
+def two_winding_edges(net: pandapowerNet, hv_bus_kv: Floats, lv_bus_kv: Floats, limit_percent: Floats) -> Records:
+    trafo = _with_tap_tables(net, net.trafo)
+    sn_mva, parallel = numbers(trafo, "sn_mva"), numbers(trafo, "parallel", 1.0)
+    hv_kv, lv_kv = numbers(trafo, "vn_hv_kv"), numbers(trafo, "vn_lv_kv")
+    windings = _Windings(
+        hv_kv + 0j,
+        lv_kv + 0j,
+        numbers(trafo, "shift_degree", 0.0),
+        _impedance(trafo, "") / sn_mva / parallel,
+        _magnetising_mva(trafo, sn_mva) * parallel,
+        numbers(trafo, "leakage_resistance_ratio_hv", 0.5) + 1j * numbers(trafo, "leakage_reactance_ratio_hv", 0.5),
+    )
+    for tap in ("tap", "tap2"):
+        if f"{tap}_pos" in trafo:
+            side = _text(trafo, f"{tap}_side")
+            windings.tap(_tap_factor(trafo, tap), side == "hv", side == "lv")
+    edges = windings.edges(hv_bus_kv, lv_bus_kv)
+    allowed_mva = sn_mva * parallel * numbers(trafo, "df", 1.0) * limit_percent / 100
+    edges["max_from_pu"], edges["max_to_pu"] = allowed_mva * hv_bus_kv / hv_kv, allowed_mva * lv_bus_kv / lv_kv
+    return edges
+
+
+def three_winding_edges(net: pandapowerNet, bus_kv: list[Floats], limit_percent: Floats) -> list[Records]:
+    """The legs of each star: from the high-voltage bus to the star point, and from there to the two others."""
+    trafo = _with_tap_tables(net, net.trafo3w)
+    sn_mva = [numbers(trafo, f"sn_{side}_mva") for side in SIDES]
+    pairs = [_impedance(trafo, f"_{side}") / np.minimum(sn_mva[k], sn_mva[(k + 1) % 3]) for k, side in enumerate(SIDES)]
+    factor, at_star = _tap_factor(trafo, "tap"), numbers(trafo, "tap_at_star_point", 0.0) > 0
+    # pandapower ignores a tap at the star point that has neither a step angle nor a table.
+    idle = at_star & np.isnan(numbers(trafo, "tap_step_degree")) & np.isnan(numbers(trafo, "voltage_ratio"))
+    factor = np.where(idle, 1, np.where(at_star, 1 / factor, factor))
+    loss_side = _text(trafo, "loss_side") if "loss_side" in trafo else np.full(len(trafo), "hv")
+    legs = []
+    for k, side in enumerate(SIDES):
+        rated_kv = numbers(trafo, f"vn_{side}_kv")
+        windings = _Windings(
+            numbers(trafo, "vn_hv_kv") + 0j,
+            rated_kv + 0j,
+            numbers(trafo, f"shift_{side}_degree", 0.0),
+            (pairs[k] + pairs[k - 1] - pairs[k - 2]) / 2,
+            _magnetising_mva(trafo, sn_mva[k]) * (loss_side == side),
+            np.full(len(trafo), 0.5 + 0.5j),
+        )
+        here, towards_hv = _text(trafo, "tap_side") == side, at_star != (side == "hv")
+        windings.tap(factor, here & towards_hv, here & ~towards_hv)
+        legs.append(windings.edges(bus_kv[0], bus_kv[k]))
+        legs[k]["max_to_pu" if k else "max_from_pu"] = sn_mva[k] * limit_percent / 100 * bus_kv[k] / rated_kv
+    return legs
+
+
+def _text(table: pd.DataFrame, column: str) -> Records:
+    return np.asarray(table[column].to_numpy() if column in table else np.full(len(table), "")).astype(str)
+
+
+def _impedance(trafo: pd.DataFrame, side: str) -> Complexes:
+    z, r = numbers(trafo, f"vk{side}_percent") / 100, numbers(trafo, f"vkr{side}_percent") / 100
+    return np.asarray(r + 1j * np.sign(z) * np.sqrt(z**2 - r**2))
+
+
+def _magnetising_mva(trafo: pd.DataFrame, sn_mva: Floats) -> Complexes:
+    iron_mw, total_mva = numbers(trafo, "pfe_kw", 0.0) / 1e3, numbers(trafo, "i0_percent", 0.0) / 100 * sn_mva
+    return np.asarray(iron_mw - 1j * np.sqrt(np.maximum(total_mva**2 - iron_mw**2, 0)))
+
+
+def _tap_factor(trafo: pd.DataFrame, tap: str) -> Complexes:
+    steps = np.nan_to_num(numbers(trafo, f"{tap}_pos") - numbers(trafo, f"{tap}_neutral"))
+    rise = steps * numbers(trafo, f"{tap}_step_percent", 0.0) / 100
+    angle = np.radians(numbers(trafo, f"{tap}_step_degree", 0.0))
+    kind = _text(trafo, f"{tap}_changer_type")
+    turn = np.where(angle != 0, steps * angle, 2 * np.arcsin(np.clip(rise / 2, -1, 1)))
+    factor = np.where((kind == "Ratio") | (kind == "Symmetrical"), 1 + rise * np.exp(1j * angle), 1)
+    factor = np.where(kind == "Ideal", np.exp(1j * turn), factor)
+    if tap == "tap" and "voltage_ratio" in trafo:
+        listed = numbers(trafo, "voltage_ratio") * np.exp(1j * np.radians(numbers(trafo, "angle_deg", 0.0)))
+        factor = np.where(np.isnan(listed), factor, listed)
+    return factor
+
+
+def _with_tap_tables(net: pandapowerNet, trafo: pd.DataFrame) -> pd.DataFrame:
+    """Fill in the ratio, angle and impedances that a characteristic table gives for the present tap."""
+    uses = numbers(trafo, "tap_dependency_table", 0.0) > 0
+    if not uses.any() or "trafo_characteristic_table" not in net:
+        return trafo
+    table = net.trafo_characteristic_table
+    rows = {
+        key: k for k, key in enumerate(zip(numbers(table, "id_characteristic"), numbers(table, "step"), strict=True))
+    }
+    keys = zip(numbers(trafo, "id_characteristic_table"), numbers(trafo, "tap_pos"), strict=True)
+    row = np.where(uses, [rows.get(key, -1) for key in keys], -1)
+    columns = [name for name in table if name.startswith("vk") and name in trafo] + ["voltage_ratio", "angle_deg"]
+    return trafo.assign(
+        **{name: np.where(row >= 0, numbers(table, name)[row], numbers(trafo, name)) for name in columns}
+    )

@@ -1,0 +1,29 @@
+"""Writing a file so that it is either complete or untouched."""
+
+import os
+import secrets
+from pathlib import Path
+
+from reconfig.errors import InputError
+
+
+def check_writable(path: Path) -> None:
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot write here; name a file in a folder that exists and is writable.")
+
+
+def write_text(path: Path, text: str) -> None:
+    check_writable(path)
+    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            draft.chmod(path.stat().st_mode)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the file ({error.strerror}); choose another place.") from error
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""The array model of a grid and its fast AC load flow. Internal."""

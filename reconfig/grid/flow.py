@@ -1,0 +1,127 @@
+"""The fast AC load flow of radial states, as the rest of the package uses it."""
+
+import threading
+
+import numpy as np
+
+from reconfig._arrays import Modes
+from reconfig.grid.core import Core
+from reconfig.grid.graphs import adjacency
+from reconfig.grid.links import links_of
+from reconfig.grid.model import DARK, Grid, sum_by
+from reconfig.grid.records import FEEDER, PLACE, SPOT, STEP, TOTAL, WORST, Network, State, Tariff, Workspace
+from reconfig.grid.scoring import DIVERGED, commit, evaluate
+from reconfig.grid.topology import Topology, substation_of
+
+
+class Flow:
+    """Solves any radial state of one grid. Threads may share it."""
+
+    def __init__(self, grid: Grid, topology: Topology, typical: Modes) -> None:
+        """`typical` is a state near which the core is linearised."""
+        self.grid, self.topology, size = grid, topology, len(grid.nodes)
+        self.links = links_of(grid, topology)
+        load_pu = grid.steps.demand_pu @ grid.steps.weight
+        if not grid.slack[topology.core].all():
+            station = substation_of(grid, topology, typical)
+            load_pu = sum_by(np.where(topology.core | (station < 0), np.arange(size), station), load_pu, size)
+        self.core = Core(grid, topology, load_pu)
+        arc_start, arcs = adjacency(size, topology.first, topology.second, ~topology.core_edge)
+        head_position = np.flatnonzero(np.repeat(topology.core, np.diff(arc_start)))
+        self.heads = len(head_position)
+        head_of_arc = np.full(2 * len(grid.edges), -1)
+        head_of_arc[arcs[head_position]] = np.arange(self.heads)
+        self.port_of_head = np.repeat(np.arange(len(self.core.nodes)), np.diff(arc_start)[topology.core])
+        self.net = Network(
+            grid.nodes,
+            grid.edges,
+            grid.operations,
+            arc_start,
+            arcs,
+            self.core.index,
+            head_position,
+            head_of_arc,
+            np.where(topology.link, np.cumsum(topology.link) - 1, -1),
+            np.ascontiguousarray(grid.steps.demand_pu),
+            grid.steps.weight,
+            grid.steps.checked,
+            bool(grid.nodes["constant_current"].any() or grid.nodes["constant_impedance"].any()),
+        )
+        self._local = threading.local()
+        self.no_tariff = Tariff(np.empty((0, 0), complex), np.empty((0, 0), complex), np.empty((0, 0)))
+
+    @property
+    def workspace(self) -> Workspace:
+        """The calling thread's own."""
+        if not hasattr(self._local, "workspace"):
+            size, steps, links = len(self.grid.nodes), len(self.net.weight), len(self.links.edge)
+            buses, slots = len(self.core.nodes), max(self.heads, 2)
+            self._local.workspace = Workspace(
+                heads=np.zeros(slots, np.int64),
+                spot=np.zeros(size + slots, SPOT),
+                spot_of_node=np.zeros(size if links else 0, np.int64),
+                voltage_pu=np.zeros((size + slots, steps), complex),
+                current_pu=np.zeros((size + slots, steps), complex),
+                links=np.zeros(links, np.int64),
+                link_current_pu=np.zeros((links, steps), complex),
+                link_gap_pu=np.zeros(links, complex),
+                feeder=np.zeros(slots, FEEDER),
+                feeder_power_pu=np.zeros((slots, steps), complex),
+                core_voltage_pu=np.zeros((buses, steps), complex),
+                core_power_pu=np.zeros(buses, complex),
+                unknowns=np.zeros(len(self.core.factors.diagonal) + 1),
+                step=np.zeros(steps, STEP),
+                step_loss_pu=np.zeros((steps, DARK + 1)),
+                worst=np.zeros(size + len(self.grid.edges), WORST),
+                total=np.zeros(1, TOTAL),
+            )
+        workspace: Workspace = self._local.workspace
+        return workspace
+
+    def solve(self, mode: Modes, start: State | None = None) -> State:
+        """The load flow of a radial state, starting from the voltages of `start` if given."""
+        size, steps = len(self.grid.nodes), len(self.net.weight)
+        if start is None:
+            voltage_pu = np.ones((size, steps), complex)
+            voltage_pu[self.core.nodes] = self.core.voltage_pu[:, None]
+        else:
+            voltage_pu = start.voltage_pu.copy()
+        state = State(
+            mode=mode.copy(),
+            place=np.full((size, 4), -1, np.int32).view(PLACE)[:, 0],
+            voltage_pu=voltage_pu,
+            current_pu=np.zeros((size, steps), complex),
+            link_current_pu=np.zeros((len(self.links.edge), steps), complex),
+            feeder=np.zeros(self.heads, FEEDER),
+            feeder_power_pu=np.zeros((self.heads, steps), complex),
+            port_power_pu=np.zeros((len(self.core.nodes), steps), complex),
+            total=np.zeros(1, TOTAL),
+        )
+        state.total["operations"] = self.operations(mode)
+        work = self.workspace
+        evaluate(self.net, self.links, self.core.factors, self.no_tariff, state, work, self.heads, True)
+        if work.total["spots"][0] != self.heads + size - len(self.core.nodes):
+            raise AssertionError("the switch state is not radial")
+        commit(self.net, self.core.factors, state, work, self.heads, True)
+        return state
+
+    def operations(self, mode: Modes) -> int:
+        return int(self.grid.operations.ravel()[np.arange(0, 4 * len(mode), 4) + mode].sum())
+
+    def tariff(self, state: State) -> Tariff:
+        """The core linearised at `state`: what it charges for, and allows of, each bus's feeders."""
+        voltage_pu = state.voltage_pu[self.core.nodes]
+        slope_pu = np.bincount(self.port_of_head, state.feeder["slope_pu"], len(self.core.nodes))
+        capacity_pu = np.maximum(abs(state.port_power_pu), 1e-9) * self.core.headroom(voltage_pu)
+        capacity_pu[self.grid.slack[self.core.nodes]] = np.inf
+        price = np.ascontiguousarray(self.core.prices(voltage_pu, slope_pu))
+        return Tariff(state.port_power_pu.copy(), price, capacity_pu)
+
+
+def converged(state: State) -> bool:
+    return bool(state.total["violation"][0] < DIVERGED)
+
+
+def loss_kw(state: State) -> float:
+    """NaN if the load flow did not converge."""
+    return 1e3 * float(state.total["loss_pu"][0]) if converged(state) else float("nan")

@@ -1,0 +1,76 @@
+"""Loops on feeders that no switch opens, such as transformers in parallel.
+
+The sweep cuts each loop at one edge, its link, and corrects the link currents with the inverse of the loop impedance
+matrix. Those loops hold fixed edges only, so the matrix is the same in every switch state.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import block_diag, coo_array, csr_array, diags_array
+from scipy.sparse.csgraph import connected_components
+
+from reconfig._arrays import Complexes, Ints
+from reconfig.grid.graphs import breadth_first, without_leaves
+from reconfig.grid.model import Grid, components
+from reconfig.grid.topology import Topology, angles_along
+
+
+class Links(NamedTuple):
+    edge: Ints
+    tap: Complexes
+    """The ratio, turned by the phase shift that is left round the loop."""
+    row_start: Ints
+    """With `column` and `admittance_pu`: the inverse loop impedance matrix, in compressed rows."""
+    column: Ints
+    admittance_pu: Complexes
+
+
+def links_of(grid: Grid, topology: Topology) -> Links:
+    edge = np.flatnonzero(topology.link)
+    if not len(edge):
+        return Links(edge, np.empty(0, complex), np.zeros(1, np.int64), edge, np.empty(0, complex))
+    first, second, size = topology.first, topology.second, len(grid.nodes)
+    tree = ~topology.operable & ~topology.link
+    at_link = np.isin(np.arange(size), [first[edge], second[edge]])
+    near = without_leaves(first[tree], second[tree], at_link)
+    tree &= near[first] & near[second]
+    roots = np.zeros(size, dtype=bool)
+    roots[np.unique(components(size, first[tree], second[tree]), return_index=True)[1]] = True
+    order, entry = breadth_first(first, second, tree, roots)
+    angle = angles_along(grid, order, entry, np.zeros(size))
+    shift = grid.edges["shift_rad"][edge] - angle[first[edge]] + angle[second[edge]]
+    loops = _loop_matrix(topology, edge, order, entry)
+    inverse = _inverse(loops @ diags_array(grid.edges["z_pu"]) @ loops.T)
+    tap = grid.edges["ratio"][edge] * np.exp(1j * shift)
+    return Links(edge, tap, inverse.indptr.astype(np.int64), inverse.indices.astype(np.int64), inverse.data)
+
+
+def _loop_matrix(topology: Topology, links: Ints, order: Ints, entry: Ints) -> csr_array:
+    """A row for each link: 1 on the edges that its loop runs along, -1 on those it runs against."""
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    cells = []
+    for row, link in enumerate(links.tolist()):
+        cells.append((row, link, 1))
+        tail, head = topology.first[link], topology.second[link]
+        while tail != head:
+            sign = 1 if rank[tail] > rank[head] else -1
+            edge, backwards = divmod(int(entry[tail if sign > 0 else head]), 2)
+            cells.append((row, edge, -sign if backwards else sign))
+            parent = topology.second[edge] if backwards else topology.first[edge]
+            tail, head = (parent, head) if sign > 0 else (tail, parent)
+    rows, columns, signs = np.transpose(cells)
+    return coo_array((signs, (rows, columns)), shape=(len(links), len(topology.first))).tocsr()
+
+
+def _inverse(matrix: csr_array) -> csr_array:
+    """Invert block by block; most blocks are a single loop."""
+    label = connected_components(abs(matrix), directed=False)[1]
+    order, diagonal = np.argsort(label, kind="stable"), matrix.diagonal()
+    blocks = [
+        np.linalg.inv(matrix[rows][:, rows].toarray()) if len(rows) > 1 else 1 / diagonal[rows, None]
+        for rows in np.split(order, np.cumsum(np.bincount(label))[:-1])
+    ]
+    back = np.argsort(order)
+    return csr_array(block_diag(blocks, format="csr")[back][:, back])

@@ -1,0 +1,118 @@
+"""The records that the load-flow and search kernels pass around."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reconfig._arrays import Bools, Complexes, Floats, Ints, Modes, Records
+
+PLACE = np.dtype([("parent", "i4"), ("edge", "i4"), ("head", "i4"), ("depth", "i4")])
+"""Where a node hangs in the tree. Core nodes have no parent (-1)."""
+
+FEEDER = np.dtype([("loss_pu", "f8"), ("violation", "f8"), ("slope_pu", "f8")])
+"""Sums over one feeder. The slope is how its loss follows the voltage at its head."""
+
+TOTAL = np.dtype(
+    [
+        ("loss_pu", "f8"),
+        ("violation", "f8"),
+        ("core_loss_pu", "f8"),
+        ("core_violation", "f8"),
+        ("operations", "i8"),
+        ("spots", "i8"),  # How many entries of the workspace the last load flow filled.
+        ("links", "i8"),
+        ("work", "i8"),  # Nodes swept so far, which stands in for time.
+    ]
+)
+
+SPOT = np.dtype(
+    [
+        ("v", "c16"),
+        ("i", "c16"),
+        ("s", "c16"),
+        ("y", "c16"),
+        ("z", "c16"),
+        ("gain", "f8"),
+        ("stub_g", "f8"),
+        ("up", "i4"),
+        ("node", "i4"),
+        ("arc", "i4"),
+        ("slot", "i4"),
+        ("live", "?"),
+    ],
+    align=True,
+)
+"""A node in sweep order: v = gain * v[up] - z * i. The first spots, the slots, stand for the feeders' heads."""
+
+STEP = np.dtype([("violation", "f8"), ("min_vm2", "f8"), ("max_vm2", "f8"), ("max_use2", "f8")])
+"""The extremes of one step. Voltages are squared, and so is the use, a current over its limit."""
+
+WORST = np.dtype([("excess", "f4"), ("step", "i4")])
+
+
+class Network(NamedTuple):
+    """What stays the same in every switch state. A head is an arc that leaves the core."""
+
+    nodes: Records
+    edges: Records
+    operations: Modes
+    arc_start: Ints
+    arcs: Ints
+    core_index: Ints
+    head_position: Ints
+    """Where each head stands in `arcs`."""
+    head_of_arc: Ints
+    link_of_edge: Ints
+    demand_pu: Complexes
+    weight: Floats
+    checked: Bools
+    voltage_dependent: bool
+
+
+class State(NamedTuple):
+    """A radial switch state with its load flow. Arrays with two axes have a column for each step."""
+
+    mode: Modes
+    place: Records
+    voltage_pu: Complexes
+    """By node. Angles on a feeder count from its head."""
+    current_pu: Complexes
+    """By node: the current from its parent."""
+    link_current_pu: Complexes
+    feeder: Records
+    feeder_power_pu: Complexes
+    port_power_pu: Complexes
+    """By core bus: what its feeders draw."""
+    total: Records
+
+
+class Tariff(NamedTuple):
+    """What a load flow of a few feeders takes in place of the core, by core bus and step."""
+
+    base_power_pu: Complexes
+    price: Complexes
+    capacity_pu: Floats
+
+
+class Workspace(NamedTuple):
+    """A trial load flow of the feeders in `heads`, until it is committed to a state."""
+
+    heads: Ints
+    spot: Records
+    spot_of_node: Ints
+    voltage_pu: Complexes
+    current_pu: Complexes
+    links: Ints
+    link_current_pu: Complexes
+    link_gap_pu: Complexes
+    feeder: Records
+    feeder_power_pu: Complexes
+    core_voltage_pu: Complexes
+    core_power_pu: Complexes
+    unknowns: Floats
+    step: Records
+    step_loss_pu: Floats
+    """By step and kind of edge."""
+    worst: Records
+    """For each node, then each edge: the largest excess over a limit seen so far."""
+    total: Records

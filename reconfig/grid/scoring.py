@@ -1,0 +1,206 @@
+"""Kernels that score a trial state by its load flow, and commit it.
+
+The violation score adds, for each broken limit in each step, a fixed amount and the excess in percent.
+"""
+
+import math
+
+from reconfig._jit import lean_kernel
+from reconfig.grid.core import Factors
+from reconfig.grid.links import Links
+from reconfig.grid.model import DISTRIBUTION
+from reconfig.grid.records import Network, State, Tariff, Workspace
+from reconfig.grid.sweep import norm2, sweep, trace
+
+PER_VIOLATION = 0.1
+DIVERGED = 1e8
+"""The violation score of a feeder whose load flow does not converge."""
+VOLTAGE_SLACK_PU = 1e-9
+"""A source that holds its bus exactly at a limit must not break it by rounding."""
+
+
+@lean_kernel
+def _violation(net: Network, work: Workspace, item: int, step: int, excess: float) -> float:
+    if not net.checked[step]:
+        return 0.0
+    if excess > work.worst[item].excess:
+        work.worst[item].excess, work.worst[item].step = excess, step
+    work.step[step].violation += PER_VIOLATION + 100 * excess
+    return PER_VIOLATION + 100 * excess
+
+
+@lean_kernel
+def _score_node(net: Network, work: Workspace, node: int, step: int, vm2: float) -> float:
+    limits, extremes, vm = net.nodes[node], work.step[step], math.sqrt(vm2)
+    extremes.min_vm2, extremes.max_vm2 = min(extremes.min_vm2, vm2), max(extremes.max_vm2, vm2)
+    excess = max(limits.min_vm_pu - vm, vm - limits.max_vm_pu)
+    return _violation(net, work, node, step, excess) if excess > VOLTAGE_SLACK_PU else 0.0
+
+
+@lean_kernel
+def _score_edge(
+    net: Network, work: Workspace, index: int, step: int, near: complex, far: complex, inflow: complex, outflow: complex
+) -> tuple[float, float, float]:
+    """The series loss, shunt loss and violation of an edge, from the voltages and series currents at its ends."""
+    edge = net.edges[index]
+    series = edge.z_pu.real * norm2(outflow)
+    shunt = edge.y_from_pu.real * norm2(near) + edge.y_to_pu.real * norm2(far)
+    work.step_loss_pu[step, edge.kind] += series + shunt
+    use2 = max(
+        norm2(inflow + edge.y_from_pu * near) / (edge.max_from_pu * edge.max_from_pu),
+        norm2(outflow - edge.y_to_pu * far) / (edge.max_to_pu * edge.max_to_pu),
+    )
+    work.step[step].max_use2 = max(work.step[step].max_use2, use2)
+    violation = _violation(net, work, len(net.nodes) + index, step, math.sqrt(use2) - 1) if use2 > 1 else 0.0
+    return series, shunt, violation
+
+
+@lean_kernel
+def _score_feeders(net: Network, links: Links, work: Workspace, slots: int, step: int) -> None:
+    spot, size, weight = work.spot, work.total[0].spots, net.weight[step]
+    for at in range(size + work.total[0].links):
+        series = shunt = violation = stub = 0.0
+        if at < size:
+            here = spot[at]
+            if not here.live:
+                if at >= slots and step == 0:
+                    work.feeder[here.slot].violation += net.nodes[here.node].dark_cost
+                continue
+            stub = here.stub_g * norm2(here.v)
+            work.step_loss_pu[step, DISTRIBUTION] += stub
+            index, near, far = here.arc >> 1, spot[here.up if at >= slots else at].v, here.v
+            inflow, outflow = here.i * here.gain, here.i
+            if here.arc & 1:
+                near, far, inflow, outflow = far, near, -outflow, -inflow
+        else:
+            link = work.links[at - size]
+            index, outflow = links.edge[link], work.link_current_pu[link, step]
+            here = spot[work.spot_of_node[net.edges[index].from_node]]
+            near, far = here.v, spot[work.spot_of_node[net.edges[index].to_node]].v
+            inflow = outflow * links.tap[link] * (1 / norm2(links.tap[link]))
+        if at >= slots:
+            series, shunt, violation = _score_edge(net, work, index, step, near, far, inflow, outflow)
+            if at < size:
+                violation += _score_node(net, work, here.node, step, norm2(here.v))
+        feeder = work.feeder[here.slot]
+        feeder.loss_pu += weight * (series + shunt + stub)
+        feeder.slope_pu += 2 * weight * (shunt + stub - series)
+        feeder.violation += violation
+
+
+@lean_kernel
+def _score_core(net: Network, core: Factors, work: Workspace, step: int) -> None:
+    total, voltage = work.total[0], work.core_voltage_pu
+    for at in range(len(core.buses)):
+        total.core_violation += _score_node(net, work, core.buses[at].node, step, norm2(voltage[at, step]))
+    for at in range(len(core.branches)):
+        branch = core.branches[at]
+        near, far = voltage[branch.from_bus, step], voltage[branch.to_bus, step]
+        inverse = branch.tap.conjugate() * (1 / norm2(branch.tap))
+        current = (near * inverse - far) * branch.y_pu
+        inflow = current * inverse.conjugate()
+        series, shunt, violation = _score_edge(net, work, branch.edge, step, near, far, inflow, current)
+        total.core_loss_pu += net.weight[step] * (series + shunt)
+        total.core_violation += violation
+
+
+@lean_kernel
+def _port_change(
+    net: Network, core: Factors, tariff: Tariff, state: State, work: Workspace, slots: int, step: int
+) -> tuple[float, float]:
+    """What the tariff charges, in violation and loss, for the change in what one or two feeders draw."""
+    violation = loss = 0.0
+    shift = 0j
+    for slot in range(slots):
+        bus = net.core_index[work.spot[slot].node]
+        shift += work.feeder_power_pu[slot, step] - state.feeder_power_pu[work.heads[slot], step]
+        if slot + 1 < slots and work.spot[slot + 1].node == work.spot[slot].node:
+            continue
+        before, price = state.port_power_pu[bus, step], tariff.price[bus, step]
+        away = before - tariff.base_power_pu[bus, step]
+        loss += price.real * shift.real + price.imag * shift.imag
+        loss += core.buses[bus].curvature_pu * (norm2(away + shift) - norm2(away))
+        for sign, power in ((1.0, before + shift), (-1.0, before)):
+            use = math.sqrt(norm2(power)) / tariff.capacity_pu[bus, step]
+            if use > 1 and net.checked[step]:
+                violation += sign * (PER_VIOLATION + 100 * (use - 1))
+        shift = 0j
+    return violation, net.weight[step] * loss
+
+
+@lean_kernel
+def evaluate(
+    net: Network, links: Links, core: Factors, tariff: Tariff, state: State, work: Workspace, slots: int, whole: bool
+) -> None:
+    """Put in `work.total` the violation and loss of `state.mode`, which may differ from the state's load flow.
+
+    If `whole`, all feeders and the core are solved and the result is exact. Otherwise only the first `slots` of
+    `work.heads` are, at their present head voltage, and the tariff stands in for the core.
+    """
+    total = work.total[0]
+    total.core_loss_pu = total.core_violation = violation = loss = 0.0
+    for slot in range(slots):
+        work.feeder[slot].loss_pu = work.feeder[slot].violation = work.feeder[slot].slope_pu = 0.0
+        if whole:
+            work.heads[slot] = slot
+    trace(net, state, work, slots)
+    for step in range(len(net.weight)):
+        extremes = work.step[step]
+        extremes.violation, extremes.min_vm2, extremes.max_vm2, extremes.max_use2 = 0.0, math.inf, 0.0, 0.0
+        for kind in range(work.step_loss_pu.shape[1]):
+            work.step_loss_pu[step, kind] = 0.0
+        if not sweep(net, links, core, state, work, slots, step, whole):
+            extremes.violation = DIVERGED
+            for slot in range(slots):
+                work.feeder[slot].violation += DIVERGED
+            if whole:
+                total.core_violation += DIVERGED
+                for at in range(len(core.buses)):
+                    work.core_voltage_pu[at, step] = state.voltage_pu[core.buses[at].node, step]
+        for at in range(total.spots):
+            work.voltage_pu[at, step], work.current_pu[at, step] = work.spot[at].v, work.spot[at].i
+        for slot in range(slots):
+            work.feeder_power_pu[slot, step] = work.spot[slot].v * work.spot[slot].i.conjugate()
+        _score_feeders(net, links, work, slots, step)
+        if whole:
+            _score_core(net, core, work, step)
+        else:
+            more_violation, more_loss = _port_change(net, core, tariff, state, work, slots, step)
+            violation, loss = violation + more_violation, loss + more_loss
+    for slot in range(slots):
+        violation, loss = violation + work.feeder[slot].violation, loss + work.feeder[slot].loss_pu
+        if not whole:
+            violation -= state.feeder[work.heads[slot]].violation
+            loss -= state.feeder[work.heads[slot]].loss_pu
+    total.violation = violation + (total.core_violation if whole else state.total[0].violation)
+    total.loss_pu = loss + (total.core_loss_pu if whole else state.total[0].loss_pu)
+
+
+@lean_kernel
+def commit(net: Network, core: Factors, state: State, work: Workspace, slots: int, whole: bool) -> None:
+    """Make the last trial the state's load flow."""
+    total, steps = work.total[0], len(net.weight)
+    state.total[0].violation, state.total[0].loss_pu = total.violation, total.loss_pu
+    if whole:
+        state.total[0].core_violation = total.core_violation
+        for at in range(len(core.buses)):
+            for step in range(steps):
+                state.voltage_pu[core.buses[at].node, step] = work.core_voltage_pu[at, step]
+    for slot in range(slots):
+        head, bus = work.heads[slot], net.core_index[work.spot[slot].node]
+        kept, fresh = state.feeder[head], work.feeder[slot]
+        kept.loss_pu, kept.violation, kept.slope_pu = fresh.loss_pu, fresh.violation, fresh.slope_pu
+        for step in range(steps):
+            state.port_power_pu[bus, step] += work.feeder_power_pu[slot, step] - state.feeder_power_pu[head, step]
+            state.feeder_power_pu[head, step] = work.feeder_power_pu[slot, step]
+    for at in range(slots, total.spots):
+        here = work.spot[at]
+        place = state.place[here.node]
+        place.parent, place.edge, place.head = work.spot[here.up].node, here.arc >> 1, work.heads[here.slot]
+        place.depth = state.place[place.parent].depth + 1
+        for step in range(steps):
+            state.voltage_pu[here.node, step] = work.voltage_pu[at, step]
+            state.current_pu[here.node, step] = work.current_pu[at, step]
+    for at in range(total.links):
+        for step in range(steps):
+            state.link_current_pu[work.links[at], step] = work.link_current_pu[work.links[at], step]

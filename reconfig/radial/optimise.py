@@ -1,0 +1,82 @@
+"""The search for one grid: cells, trees, refinement."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reconfig._arrays import Modes
+from reconfig._threads import Threads
+from reconfig.grid.flow import Flow, converged, loss_kw
+from reconfig.grid.model import CLOSED, Grid
+from reconfig.grid.records import State
+from reconfig.grid.topology import Topology
+from reconfig.options import Options
+from reconfig.radial.beam import frontier
+from reconfig.radial.effort import budget_of
+from reconfig.radial.partition import sections_of, transport_trees
+from reconfig.radial.proof import prove
+from reconfig.radial.refine import finish, refine, roam
+from reconfig.radial.searcher import UNLIMITED, Searcher, modes_of
+
+logger = logging.getLogger("reconfig")
+
+
+@dataclass(frozen=True)
+class Answer:
+    flow: Flow
+    state: State
+    tree_loss_kw: float | None = None
+    """The loss of the shortest-path trees in the transport cells."""
+    states_tried: int | None = None
+    """Set if these are all the states there are."""
+
+
+def nearest_radial(grid: Grid, topology: Topology) -> Modes:
+    """The radial state that takes the fewest operations."""
+    edges = np.flatnonzero(topology.operable)
+    opening = grid.operations[edges, modes_of(grid, np.zeros(len(grid.edges), dtype=bool))[edges]]
+    order = np.argsort(grid.operations[edges, CLOSED] - opening, kind="stable")
+    return modes_of(grid, topology.tree(edges[order]))
+
+
+def searcher_of(flow: Flow, typical: State, options: Options) -> Searcher:
+    """Each operation costs at least a trace of loss, so that the fewest win among equal states."""
+    loss_pu = float(typical.total["loss_pu"][0]) if converged(typical) else 0.0
+    trace_pu = 1e-6 * loss_pu / max(flow.topology.ties, 1) + 1e-15
+    most = UNLIMITED if options.max_operations is None else options.max_operations
+    return Searcher(flow, max(options.operation_cost_kw / 1e3, trace_pu), most)
+
+
+def optimise(grid: Grid, topology: Topology, options: Options, threads: Threads) -> Answer:
+    """The best state that supplies every node. `options.max_operations` must allow the nearest radial state."""
+    found = nearest_radial(grid, topology)
+    flow = Flow(grid, topology, found)
+    nearest = flow.solve(found)
+    if not topology.exchangeable:
+        return Answer(flow, nearest)
+    logger.info("Assigning customers to substations")
+    trees = flow.solve(modes_of(grid, transport_trees(grid, sections_of(grid, topology))), nearest)
+    answer = Answer(flow, trees, loss_kw(trees))
+    if options.method == "paper":
+        return answer
+    state, tried = improve(flow, nearest, [trees], options, threads)
+    return replace(answer, state=state, states_tried=tried)
+
+
+def improve(
+    flow: Flow, nearest: State, starts: list[State], options: Options, threads: Threads
+) -> tuple[State, int | None]:
+    """The best state found from the nearest radial one and `starts`, and the number of states if all were tried."""
+    chance, budget = np.random.default_rng(options.seed), budget_of(options.effort, flow)
+    start = Searcher(flow, options.operation_cost_kw / 1e3).best(nearest, *starts)
+    searcher = searcher_of(flow, start, options)
+    if proof := prove(searcher, start, budget.enumerate, threads):
+        return proof
+    free = replace(searcher, max_operations=UNLIMITED)
+    best = refine(free, start, budget, chance, threads)
+    if best.total["operations"][0] > searcher.max_operations:
+        logger.info("Searching within %d operations", searcher.max_operations)
+        best = searcher.best(*frontier(searcher, nearest, budget, threads))
+        best = finish(searcher, roam(searcher, best, budget, chance, threads), budget)
+    return searcher.best(nearest, best), None

@@ -1,0 +1,94 @@
+"""Refinement: annealed trials, each finished on the AC load flow and merged into the best state so far."""
+
+import logging
+
+import numpy as np
+
+from reconfig._threads import Threads
+from reconfig.grid.flow import converged
+from reconfig.grid.records import State, Tariff
+from reconfig.radial.effort import Budget
+from reconfig.radial.searcher import Searcher, violation
+from reconfig.radial.trials import TIES_PER_REGION, Annealer, Schedule, merge
+
+logger = logging.getLogger("reconfig")
+_WALKS = 32
+
+
+def refine(searcher: Searcher, start: State, budget: Budget, chance: np.random.Generator, threads: Threads) -> State:
+    """Improve on `start`, whatever the number of operations."""
+    best, base, strained = start, start, False
+    for round_ in range(budget.rounds):
+        logger.info("Refining, round %d of %d", round_ + 1, budget.rounds)
+        tariff = searcher.flow.tariff(base)
+        for trial, broke_limits in _trials(searcher, base, tariff, budget, chance, threads):
+            base = merge(searcher, tariff, base, trial) if converged(base) else trial
+            strained |= broke_limits
+        best = searcher.best(best, base)
+    best = finish(searcher, best, budget)
+    if strained or violation(best) > 0:
+        logger.info("Searching within the limits")
+        best = roam(searcher, best, budget, chance, threads)
+    return best
+
+
+def _trials(
+    searcher: Searcher, base: State, tariff: Tariff, budget: Budget, chance: np.random.Generator, threads: Threads
+) -> list[tuple[State, bool]]:
+    """Each trial, and whether it broke a limit before its descent."""
+    flow, annealer = searcher.flow, Annealer(searcher, base, tariff)
+    by_region = flow.topology.ties > TIES_PER_REGION
+
+    def trial(seed: int) -> tuple[State, bool]:
+        import os
+
+        schedule = Schedule(float(os.environ.get("HOT", 0.1)), float(os.environ.get("COLD", 0.001)), budget.anneal)
+        state = flow.solve(annealer.run(schedule, seed, threads if by_region else Threads()), base)
+        return searcher.descend(state, flow.tariff(state), budget.descend, whole=False), violation(state) > 0
+
+    return (Threads() if by_region else threads).map(trial, chance.integers(2**62, size=budget.trials).tolist())
+
+
+def finish(searcher: Searcher, state: State, budget: Budget) -> State:
+    """Descend with the whole grid solved for each trial, where the core makes that differ from solving feeders."""
+    whole = _whole(searcher, budget)
+    return searcher.descend(state, searcher.flow.tariff(state), 4 * budget.descend, whole=whole)
+
+
+def _whole(searcher: Searcher, budget: Budget) -> bool:
+    flow = searcher.flow
+    return bool(len(flow.core.factors.diagonal)) and budget.descend > 20 * flow.grid.steps.demand_pu.size
+
+
+def roam(
+    searcher: Searcher,
+    start: State,
+    budget: Budget,
+    chance: np.random.Generator,
+    threads: Threads,
+    *,
+    dark: bool = False,
+) -> State:
+    """Random walks at varied heats, each ended by a descent. They cross states that break limits, as descent cannot.
+
+    With `dark`, the heats suit the cost of load left without supply.
+    """
+    flow, best = searcher.flow, start
+    walks = int(np.clip(budget.wander / (2000 * flow.grid.steps.demand_pu.size), 2, _WALKS)) // 2
+    work = budget.wander / (2 * walks)
+    whole = bool(len(flow.core.factors.diagonal)) and work > 500 * flow.grid.steps.demand_pu.size
+    for _ in range(walks):
+        tariff, per_tie_pu = flow.tariff(best), float(best.total["loss_pu"][0]) / flow.topology.ties + 1e-12
+        shedding = dark and violation(best) > 0
+        violation_heat = 10 ** (chance.uniform(-3.3, -1.3, 2) if shedding else chance.uniform(-1.5, 0.7, 2))
+        cost_heat_pu = per_tie_pu * 10 ** chance.uniform(-2, -0.3, 2) + searcher.operation_cost_pu * chance.random(2)
+        cost_heat_pu *= 1e3 if shedding else 1
+
+        def walk(task: tuple[float, float, int], base: State = best, tariff: Tariff = tariff) -> State:
+            state = searcher.wander(base, tariff, work * 0.7, task[:2], task[2], whole=whole)
+            return searcher.descend(state, flow.tariff(state), work, whole=whole)
+
+        tasks = list(zip(violation_heat, cost_heat_pu, chance.integers(2**62, size=2).tolist(), strict=True))
+        for state in threads.map(walk, tasks):
+            best = merge(searcher, tariff, best, state)
+    return best

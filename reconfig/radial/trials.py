@@ -1,0 +1,120 @@
+"""Annealed trials of a state, and the merging of their better parts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from reconfig._arrays import Floats, Ints, Modes
+from reconfig._threads import Threads
+from reconfig.grid.model import CLOSED, components
+from reconfig.grid.records import State, Tariff
+from reconfig.radial.anneal import BRANCH, TIE, anneal
+from reconfig.radial.chance import stream
+from reconfig.radial.exchange import SAME_VIOLATION
+from reconfig.radial.searcher import Searcher, cheapest_open_mode
+
+TIES_PER_REGION = 2000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    hot: float
+    cold: float
+    work: float
+    """Nodes walked, over all heats and regions."""
+
+    @property
+    def heat(self) -> Floats:
+        return np.append(np.geomspace(self.hot, self.cold, 24), 0.0)
+
+
+class Annealer:
+    """Anneals from one state, with its currents and prices frozen."""
+
+    def __init__(self, searcher: Searcher, state: State, tariff: Tariff) -> None:
+        flow, grid = searcher.flow, searcher.flow.grid
+        self._flow, self._state, self._open_mode = flow, state, cheapest_open_mode(grid)
+        opening = grid.operations[np.arange(len(grid.edges)), self._open_mode] - grid.operations[:, CLOSED]
+        open_cost_pu = np.where(flow.topology.operable, opening * searcher.operation_cost_pu, np.inf)
+        resistance_pu, edge = np.maximum(grid.edges["z_pu"].real, 0), state.place["edge"]
+        self._tree = tree = np.zeros(len(edge), BRANCH)
+        tree["parent"] = np.where(flow.topology.core, -1 - flow.core.index, state.place["parent"])
+        tree["edge"], tree["r_pu"], tree["open_cost_pu"] = edge, resistance_pu[edge], open_cost_pu[edge]
+        edge = np.flatnonzero(state.mode != CLOSED)
+        self._ties = ties = np.zeros(len(edge), TIE)
+        ties["first"], ties["second"], ties["edge"] = flow.topology.first[edge], flow.topology.second[edge], edge
+        ties["r_pu"], ties["open_cost_pu"] = resistance_pu[edge], open_cost_pu[edge]
+        counted = grid.steps.weight > 0
+        scale = np.sqrt(grid.steps.weight[counted])
+        self._current = np.ascontiguousarray(state.current_pu[:, counted] * scale)
+        self._port_drop = np.ascontiguousarray(tariff.price[:, counted].conj() * scale / 2)
+        self._curvature = flow.core.factors.buses["curvature_pu"].copy()
+
+    def run(self, schedule: Schedule, seed: int, threads: Threads) -> Modes:
+        """The annealed modes. Regions share no feeder, so they work on the same arrays at once."""
+        generator, heat = np.random.default_rng(seed), schedule.heat
+        tree, current = self._tree.copy(), self._current.copy()
+        groups = self._regions(generator)
+        regions = [(self._ties[rows], stream(generator)) for rows in groups]
+
+        def run_region(k: int) -> None:
+            ties, chance = regions[k]
+            work = schedule.work * len(ties) / len(self._ties) / (len(heat) - 1)
+            scratch = np.empty((2, len(tree)), np.int64), np.empty(2, np.int64), np.empty((2, len(tree)))
+            anneal(tree, current, ties, self._port_drop.copy(), self._curvature, heat, work, chance, 1, *scratch)
+
+        threads.map(run_region, range(len(regions)))
+        opened = self._ties["edge"].copy()
+        for rows, (ties, _) in zip(groups, regions, strict=True):
+            opened[rows] = ties["edge"]
+        mode, before = np.full_like(self._state.mode, CLOSED), self._state.mode[opened]
+        mode[opened] = np.where(before == CLOSED, self._open_mode[opened], before)
+        return mode
+
+    def _regions(self, generator: np.random.Generator) -> list[Ints]:
+        """Group the feeders round random ones, and return the ties inside each group. Ties between groups rest."""
+        ties, count = self._ties, -(-len(self._ties) // TIES_PER_REGION)
+        if count == 1:
+            return [np.arange(len(ties))]
+        heads, head = self._flow.heads, self._state.place["head"]
+        near, far = head[ties["first"]], head[ties["second"]]
+        near, far = np.where(near < 0, far, near).clip(0), np.where(far < 0, near, far).clip(0)
+        graph = coo_array((np.ones(len(near)), (near, far)), shape=(heads, heads)).tocsr()
+        centres = np.unique(generator.choice(near, count))
+        group = dijkstra(graph, False, centres, return_predecessors=True, unweighted=True, min_only=True)[2]
+        inside = np.flatnonzero(group[near] == group[far])
+        inside = inside[np.lexsort((near[inside], group[near[inside]]))]
+        return [rows for rows in np.split(inside, np.flatnonzero(np.diff(group[near[inside]])) + 1) if len(rows)]
+
+
+def merge(searcher: Searcher, tariff: Tariff, kept: State, trial: State) -> State:
+    """Take from `trial` each group of feeders on which it beats `kept`, and return the best of the three.
+
+    Two states split the nodes into groups that are whole feeders in both, and each group can come from either.
+    """
+    flow, topology = searcher.flow, searcher.flow.topology
+    differs = kept.mode != trial.mode
+    if not differs.any():
+        return kept
+    head_of_arc, edge, heads = flow.net.head_of_arc, np.flatnonzero(differs), flow.heads
+    ends = [
+        np.where(topology.core[end[edge]], head_of_arc[2 * edge + side], kept.place["head"][end[edge]])
+        for side, end in enumerate((topology.first, topology.second))
+    ]
+    group = components(heads, *ends)
+    violation, cost_pu = np.zeros((2, group.max() + 1))
+    price = tariff.price[flow.port_of_head].conj()
+    for sign, state in ((1, trial), (-1, kept)):
+        upstream_pu = (price * state.feeder_power_pu).real @ flow.net.weight
+        operations = flow.grid.operations[edge, state.mode[edge]]
+        violation += sign * np.bincount(group, state.feeder["violation"])
+        cost_pu += sign * np.bincount(group, state.feeder["loss_pu"] + upstream_pu)
+        cost_pu += sign * searcher.operation_cost_pu * np.bincount(group[ends[0]], operations, len(cost_pu))
+    wins = np.where(abs(violation) > SAME_VIOLATION, violation < 0, cost_pu < 0)[group[ends[0]]]
+    if wins.all() or not wins.any():
+        return searcher.best(kept, trial)
+    mode = kept.mode.copy()
+    mode[edge[wins]] = trial.mode[edge[wins]]
+    return searcher.best(kept, trial, flow.solve(mode, kept))

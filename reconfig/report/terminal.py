@@ -1,0 +1,88 @@
+"""The summary that a run prints."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from reconfig.report.summary import TextTable, tables_of, text_table
+from reconfig.report.wording import headline, is_saving, remarks, verdict
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from reconfig.result import Result
+
+MOST_ROWS = 40
+
+
+def print_summary(result: Result, console: Console) -> None:
+    """Print the outcome, its tables and its notes. Names are never read as markup."""
+    console.print(Text(headline(result), style="bold green" if result.ok and is_saving(result) else "bold"))
+    console.print(Text(verdict(result), style="" if result.ok else "bold red"))
+    for table in tables_of(result, MOST_ROWS).values():
+        _print(table, console)
+    for remark in remarks(result):
+        console.print()
+        console.print(Text(remark))
+
+
+def print_table(frame: pd.DataFrame, title: str, console: Console, *, most_rows: int | None = MOST_ROWS) -> None:
+    """Print any frame, with its index if that has a name. `most_rows=None` prints every row."""
+    _print(text_table(frame, title, most_rows), console)
+
+
+def _print(table: TextTable, console: Console) -> None:
+    console.print()
+    console.print(Text(table.title, style="bold"))
+    if not table.rows:
+        console.print(Text("none"))
+        return
+    for number, columns in enumerate(_column_groups(table, console.width)):
+        grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0), header_style="")
+        for column, width in zip(columns, _widths(table, columns, console.width), strict=True):
+            header, numeric = Text(table.headers[column]), table.numeric[column]
+            grid.add_column(header, justify="right" if numeric else "left", overflow="fold", width=width)
+        for row in table.rows:
+            grid.add_row(*(Text(row[column]) for column in columns))
+        if number:
+            console.print()
+        console.print(grid)
+    if table.cut:
+        console.print(Text(f"... {table.cut}"))
+
+
+def _least_width(table: TextTable, column: int) -> int:
+    """Room for each word of the header and for every number; long text may wrap."""
+    widest = max(Text(row[column]).cell_len for row in table.rows)
+    return max(1, widest if table.numeric[column] else min(widest, 24), *map(len, table.headers[column].split()))
+
+
+def _column_groups(table: TextTable, width: int) -> list[list[int]]:
+    """Split a table that is too wide, rather than break its numbers. Each part repeats the leading columns."""
+    keys = [0, 1] if table.headers[1:2] == ["index"] else [0]
+    groups = [keys.copy()]
+    for column in range(len(keys), len(table.headers)):
+        if groups[-1] != keys and _spare(table, [*groups[-1], column], width) < 0:
+            groups.append(keys.copy())
+        groups[-1].append(column)
+    return groups
+
+
+def _spare(table: TextTable, columns: list[int], width: int) -> int:
+    return width - sum(_least_width(table, column) + 2 for column in columns)
+
+
+def _widths(table: TextTable, columns: list[int], width: int) -> list[int]:
+    """Spare room goes to the cells first, and then to the headers."""
+    widths, spare = [_least_width(table, column) for column in columns], max(_spare(table, columns, width), 0)
+    for rows in (table.rows, [table.headers]):
+        for place, column in enumerate(columns):
+            extra = min(max(max(Text(row[column]).cell_len for row in rows) - widths[place], 0), spare)
+            widths[place] += extra
+            spare -= extra
+    return widths

@@ -1,0 +1,101 @@
+"""The sentences that describe a result, so that every output says the same."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from reconfig.result import Bound, Energy, Result
+
+_STATUS = {
+    "optimal": "This switch state is optimal.",
+    "improved": "This is the best switch state found.",
+    "unchanged": "No better switch state was found.",
+    "reconfigured": "The grid was reconfigured.",
+    "nothing_to_exchange": "Nothing can be exchanged with the operable switches.",
+    "limits_broken": "A limit is broken in this switch state.",
+    "load_unsupplied": "Some load has no supply in this switch state.",
+}
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_SAME_KW = 5e-4
+"""A difference that rounds to zero in every output."""
+
+
+def printable(text: object) -> str:
+    """The text with control characters spelled out, so that it can steer no terminal and break no file."""
+    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def kilowatts(value_kw: float) -> str:
+    return f"{value_kw:,.{1 if abs(value_kw) >= 10 else 3}f} kW"
+
+
+def is_saving(result: Result) -> bool:
+    """Whether the loss fell, and not because less load is supplied."""
+    return result.loss_kw_before - result.loss_kw_after > _SAME_KW and _dropped_mw(result) <= 0
+
+
+def headline(result: Result) -> str:
+    """What happened to the loss."""
+    before_kw, after_kw = result.loss_kw_before, result.loss_kw_after
+    if result.before is None:
+        return f"Losses are {kilowatts(after_kw)}; the grid as found has no convergent load flow"
+    change_kw = abs(after_kw - before_kw)
+    share = f" ({100 * change_kw / before_kw:.3g} %)" if before_kw > 0 else ""
+    if is_saving(result):
+        return f"Saves {kilowatts(change_kw)}{share}"
+    text = f"Losses {'rise' if after_kw > before_kw else 'fall'} by {kilowatts(change_kw)}{share}"
+    if change_kw <= _SAME_KW:
+        text = f"Losses stay at {kilowatts(after_kw)}"
+    if dropped_mw := _dropped_mw(result):
+        text += f", with {abs(dropped_mw):.4g} MW {'less' if dropped_mw > 0 else 'more'} load supplied"
+    return text
+
+
+def verdict(result: Result) -> str:
+    """The status, and what it takes to get there."""
+    operations = len(result.switching)
+    work = f"It takes {counted(operations, 'operation')}." if operations else "No switch is operated."
+    return f"{_STATUS[result.status]} {work}"
+
+
+def remarks(result: Result) -> list[str]:
+    """The sentences below the tables: energy, bound and notes."""
+    energy = _energy(result, result.energy) if result.energy else []
+    return [*energy, _bound(result.bound), *map(printable, result.notes)]
+
+
+def _dropped_mw(result: Result) -> float:
+    return round(result.after.unsupplied_mw - result.before.unsupplied_mw, 9) if result.before else 0.0
+
+
+def _energy(result: Result, energy: Energy) -> list[str]:
+    text = f"Energy lost in {counted(energy.steps, 'step')} ({energy.hours:,.6g} h): "
+    if result.before:
+        text += f"{energy.loss_mwh_before:,.3f} MWh before, "
+    text += f"{energy.loss_mwh_after:,.3f} MWh after."
+    if energy.saved_mwh < 0 or is_saving(result):
+        text += f" That {'saves' if energy.saved_mwh >= 0 else 'adds'} {abs(energy.saved_mwh):,.3f} MWh"
+        text += "." if energy.saved_money is None else f", worth {abs(energy.saved_money):,.2f} at the given price."
+    verified = energy.verified_steps
+    check = "pandapower verified every step."
+    if len(verified) < energy.steps:
+        listed = ", ".join(map(str, verified[:12])) + (", ..." if len(verified) > 12 else "")
+        check = (
+            f"pandapower verified {len(verified):,} of the steps ({listed}); "
+            "the others come from reconfig's own AC load flow."
+        )
+    return [text, f"Losses are hour-weighted means; voltages and loadings are extremes. {check}"]
+
+
+def _bound(bound: Bound) -> str:
+    return (
+        f"In a model of plain resistances and fixed load currents, further switching gains at most "
+        f"{kilowatts(bound.gain_kw)}: this state loses {kilowatts(bound.result_kw)} there, and the grid with all "
+        f"operable branches closed {kilowatts(bound.all_closed_kw)}. That is no bound on the AC loss."
+    )
