@@ -6,18 +6,20 @@ Names load on first use, so that ``reconfig --help`` and ``reconfig.transport`` 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from reconfig.errors import ConvergenceError, InputError, ReconfigError, ReconfigWarning
+from reconfig.errors import ConvergenceError, InputError, MissingPackageError, ReconfigError, ReconfigWarning
 
 if TYPE_CHECKING:
     from reconfig.adapter.graph import to_networkx
     from reconfig.adapter.join import join
     from reconfig.files.grids import read_grid, write_grid
+    from reconfig.generator import generate
     from reconfig.pipeline import reconfigure
     from reconfig.result import Result
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "generate": "reconfig.generator",
     "join": "reconfig.adapter.join",
     "read_grid": "reconfig.files.grids",
     "to_networkx": "reconfig.adapter.graph",
@@ -29,9 +31,11 @@ _HOMES = {
 __all__ = [
     "ConvergenceError",
     "InputError",
+    "MissingPackageError",
     "ReconfigError",
     "ReconfigWarning",
     "Result",
+    "generate",
     "join",
     "read_grid",
     "reconfigure",

@@ -13,5 +13,9 @@ class ConvergenceError(ReconfigError):
     """No switch state with a convergent load flow was found."""
 
 
+class MissingPackageError(ReconfigError, ImportError):
+    """A feature needs an optional package. The message gives the install command."""
+
+
 class ReconfigWarning(UserWarning):
     """Something in the network is ignored, or only approximated during the search."""

@@ -15,6 +15,8 @@ from reconfig.adapter.verify import Verified
 from reconfig.grid.flow import loss_kw
 from reconfig.grid.model import CLOSED, Grid
 from reconfig.options import Options
+from reconfig.planning.curve import saving_curve
+from reconfig.planning.order import switching_order
 from reconfig.radial.bound import resistive_loss_kw
 from reconfig.radial.optimise import Answer
 from reconfig.result import Bound, Energy, Result, Status
@@ -34,6 +36,7 @@ class Outcome:
     def result(self, cautions: list[str]) -> Result:
         job, switching = self.job, switching_between(self.before, self.after)
         cells, substations = tables.cells_and_substations(job, self.mode)
+        isolating = len(job.isolation)
         vm_pu = abs(self.answer.state.voltage_pu[: len(job.grid.nodes)])
         return Result(
             status=self._status(len(switching)),
@@ -52,6 +55,10 @@ class Outcome:
             notes=(*self._notes(), *cautions),
             energy=self._energy(),
             _bound=partial(_bound, job.grid, self.mode, job.grid.steps.demand_pu.conj() / vm_pu),
+            _curve=partial(
+                saving_curve, self.answer.flow.grid, self.answer.state.mode, self.options, isolating, self._old_kw
+            ),
+            _order=partial(switching_order, self.before, job, self.mode),
         )
 
     @property

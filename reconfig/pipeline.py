@@ -13,7 +13,6 @@ from pandapower import pandapowerNet
 from reconfig._threads import threads
 from reconfig.adapter.job import Job, job_of
 from reconfig.adapter.loadflow import run_load_flow
-from reconfig.adapter.switching import switching_between
 from reconfig.adapter.validate import cautions, working_copy
 from reconfig.adapter.verify import verify
 from reconfig.errors import ConvergenceError, InputError, ReconfigWarning
@@ -56,7 +55,7 @@ def reconfigure(net: pandapowerNet, **options: Any) -> Result:
     for note in notes:
         warnings.warn(note, ReconfigWarning, stacklevel=2)
     read = perf_counter()
-    answer = _search(before, job, settings)
+    answer = _search(job, settings)
     searched = perf_counter()
     logger.info("Checking with pandapower")
     result = _check(before, job, answer, settings).result(notes)
@@ -64,14 +63,14 @@ def reconfigure(net: pandapowerNet, **options: Any) -> Result:
     return replace(result, seconds=seconds)
 
 
-def _search(before: pandapowerNet, job: Job, options: Options) -> Answer:
+def _search(job: Job, options: Options) -> Answer:
     grid, topology = job.grid, job.topology
     closed = grid.found == CLOSED
     cut_off = ~reached(len(grid.nodes), topology.first[closed], topology.second[closed], grid.slack)
     restoring = bool(options.outage) and cut_off.any() and options.method == "refined"
     needed = spare = 0
     if options.max_operations is not None:
-        spare = options.max_operations - len(switching_between(before, job.net))
+        spare = options.max_operations - len(job.isolation)
         needed = int(grid.operations[np.arange(len(closed)), nearest_radial(grid, topology)].sum())
         if (short := (topology.loops(grid.found) if restoring else needed) - spare) > 0:
             raise InputError(
@@ -83,7 +82,9 @@ def _search(before: pandapowerNet, job: Job, options: Options) -> Answer:
         full = optimise(grid, topology, options, pool) if needed <= spare else None
         if full and not (restoring and violation(full.state) > 0):
             return full
-        load_mw = np.bincount(job.adapted.node_of_bus + 1, job.adapted.consumption_mw, len(grid.nodes) + 1)[1:]
+        load_mw = np.bincount(job.adapted.node_of_bus + 1, job.adapted.consumption_mw, len(grid.nodes) + 1)[1:].astype(
+            float
+        )
         return restore(grid, topology, cut_off, load_mw, full.state.mode if full else None, options, pool)
 
 

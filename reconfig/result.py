@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 if TYPE_CHECKING:
+    from os import PathLike
+    from pathlib import Path
+
     from pandapower import pandapowerNet
 
 Status = Literal[
@@ -96,6 +99,8 @@ class Result:
     """What was found and what the user should know, a sentence or two each."""
     energy: Energy | None
     _bound: Callable[[], Bound]
+    _curve: Callable[[], pd.DataFrame]
+    _order: Callable[[], pd.DataFrame]
 
     @property
     def loss_kw_before(self) -> float:
@@ -116,6 +121,17 @@ class Result:
         """The all-closed resistive bound, computed on first use."""
         return self._bound()
 
+    def saving_curve(self) -> pd.DataFrame:
+        """The best state found within each number of operations, by reconfig's own AC load flow.
+
+        Columns operations, loss_kw, saving_kw, within_limits.
+        """
+        return self._curve()
+
+    def switching_order(self) -> pd.DataFrame:
+        """The operations in an order that keeps the supply, with pandapower's load flow after each."""
+        return self._order()
+
     def apply(self, net: pandapowerNet) -> None:
         """Operate the switches in `net` itself."""
         from reconfig.adapter.switching import apply_switching
@@ -128,8 +144,43 @@ class Result:
 
         return to_dict(self)
 
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """Write one HTML page with a map and charts, which works offline."""
+        from reconfig.report.html import write_report
+
+        write_report(self, path)
+
+    def geodataframes(self, *, crs: Any = None) -> dict[str, Any]:
+        """GeoDataFrames of buses, lines, switches and service_areas. `crs` names the system the coordinates are in."""
+        from reconfig.report.gis import geodataframes
+
+        return geodataframes(self, crs=crs)
+
+    def write_gis(self, path: str | PathLike[str], *, crs: Any = None) -> None:
+        """Write the layers of `geodataframes` to a ``.gpkg`` or ``.geojson`` file."""
+        from reconfig.report.gis import write_gis
+
+        write_gis(self, path, crs=crs)
+
+    def write_tables(self, path: str | PathLike[str]) -> list[Path]:
+        """Write the tables as one ``.xlsx`` workbook, or as a ``.csv`` file each. Returns the files written."""
+        from reconfig.report.tables import write_tables
+
+        return write_tables(self, path)
+
+    def plot(self, path: Any = None) -> Any:
+        """Draw the grid before and after, and return the matplotlib figure. With `path`, also save it."""
+        from reconfig.report.plot import plot
+
+        return plot(self, path)
+
     def __repr__(self) -> str:
         return (
             f"<Result {self.status}: {self.loss_kw_before:.3f} -> {self.loss_kw_after:.3f} kW, "
             f"{len(self.switching)} operations>"
         )
+
+    def _repr_html_(self) -> str:
+        from reconfig.report.notebook import to_html
+
+        return to_html(self)

@@ -4,6 +4,7 @@ import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig._arrays import Bools
@@ -15,6 +16,7 @@ from reconfig.adapter.loadflow import Limits, limits_of, transmission_buses
 from reconfig.adapter.operable import Permissions, permissions_of
 from reconfig.adapter.profiles import Profiles, profiles_of
 from reconfig.adapter.select import resolve
+from reconfig.adapter.switching import switching_between
 from reconfig.errors import InputError
 from reconfig.grid.graphs import without_leaves
 from reconfig.grid.model import Grid
@@ -34,6 +36,8 @@ class Job:
     adapted: Adapted
     grid: Grid
     topology: Topology
+    isolation: pd.DataFrame
+    """The operations that isolate the failed equipment."""
 
     @property
     def approximated(self) -> list[str]:
@@ -64,7 +68,7 @@ def job_of(before: pandapowerNet, options: Options) -> Job:
         allowed = Permissions(allowed.switch & ~held.switch, allowed.by_service & ~held.line)
         adapted = adapt(net, before, allowed, limits, high)
     grid = adapted.grid.with_steps(profiles.steps(net, adapted)) if profiles else adapted.grid
-    return Job(net, limits, high, profiles, found, adapted, grid, topology_of(grid))
+    return Job(net, limits, high, profiles, found, adapted, grid, topology_of(grid), switching_between(before, net))
 
 
 def _refuse_forced_loops(net: pandapowerNet, locked: Adapted, free: Adapted, options: Options) -> None:

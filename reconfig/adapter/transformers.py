@@ -48,8 +48,8 @@ def two_winding_edges(net: pandapowerNet, hv_bus_kv: Floats, lv_bus_kv: Floats, 
     sn_mva, parallel = numbers(trafo, "sn_mva"), numbers(trafo, "parallel", 1.0)
     hv_kv, lv_kv = numbers(trafo, "vn_hv_kv"), numbers(trafo, "vn_lv_kv")
     windings = _Windings(
-        hv_kv + 0j,
-        lv_kv + 0j,
+        hv_kv.astype(complex),
+        lv_kv.astype(complex),
         numbers(trafo, "shift_degree", 0.0),
         _impedance(trafo, "") / sn_mva / parallel,
         _magnetising_mva(trafo, sn_mva) * parallel,
@@ -79,8 +79,8 @@ def three_winding_edges(net: pandapowerNet, bus_kv: list[Floats], limit_percent:
     for k, side in enumerate(SIDES):
         rated_kv = numbers(trafo, f"vn_{side}_kv")
         windings = _Windings(
-            numbers(trafo, "vn_hv_kv") + 0j,
-            rated_kv + 0j,
+            numbers(trafo, "vn_hv_kv").astype(complex),
+            rated_kv.astype(complex),
             numbers(trafo, f"shift_{side}_degree", 0.0),
             (pairs[k] + pairs[k - 1] - pairs[k - 2]) / 2,
             _magnetising_mva(trafo, sn_mva[k]) * (loss_side == side),

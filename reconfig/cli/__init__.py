@@ -41,5 +41,21 @@ def run(
     raise typer.Exit(run_grid(**arguments))
 
 
+@app.command()
+def generate(
+    output: Annotated[Path, typer.Argument(help="The pandapower JSON file to write.")],
+    consumers: Annotated[int, typer.Option(min=20, help="The number of consumer buses.")] = 1000,
+    seed: Annotated[int, typer.Option(min=0, help="One seed gives one grid.")] = 0,
+) -> None:
+    """Write a synthetic transmission and distribution grid."""
+    import reconfig
+
+    try:
+        reconfig.write_grid(reconfig.generate(consumers, seed=seed), output)
+    except reconfig.InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(2) from error
+
+
 def main() -> None:
     app(prog_name="reconfig")

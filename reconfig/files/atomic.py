@@ -2,6 +2,8 @@
 
 import os
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from reconfig.errors import InputError
@@ -12,13 +14,15 @@ def check_writable(path: Path) -> None:
         raise InputError(f"{path}: cannot write here; name a file in a folder that exists and is writable.")
 
 
-def write_text(path: Path, text: str) -> None:
+@contextmanager
+def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
+    """A draft beside `target`, with its suffix, that replaces it if the block succeeds."""
+    path = Path(target)
     check_writable(path)
-    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
+    draft = path.with_name(f".{secrets.token_hex(8)}{path.suffix}")
     try:
-        with draft.open("x", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
+        yield draft
+        with draft.open("rb+") as file:
             os.fsync(file.fileno())
         if path.exists():
             draft.chmod(path.stat().st_mode)

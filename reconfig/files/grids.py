@@ -9,13 +9,14 @@ import pandapower as pp
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError
-from reconfig.files.atomic import write_text
+from reconfig.files.atomic import atomic_path
 from reconfig.files.screen import restore, screen
 
 _OTHER_FORMATS = {
     b"\x80": "a pickle, which can run code. If you trust it, convert it with "
     "pandapower.to_json(pandapower.from_pickle(path), 'grid.json')",
-    b"PK": "a workbook or archive. Convert a workbook with pandapower.to_json(pandapower.from_excel(path), 'grid.json')",
+    b"PK": "a workbook or archive. Convert a workbook with "
+    "pandapower.to_json(pandapower.from_excel(path), 'grid.json')",
 }
 
 
@@ -69,4 +70,5 @@ def _refuse_blank_states(document: object) -> None:
 
 def write_grid(net: pandapowerNet, path: str | PathLike[str]) -> None:
     """Write `net` atomically as pandapower JSON, with its custom columns and tables and the objects read as inert."""
-    write_text(Path(path), json.dumps(restore(json.loads(pp.to_json(net))), indent=2))
+    with atomic_path(path) as draft:
+        draft.write_text(json.dumps(restore(json.loads(pp.to_json(net))), indent=2), encoding="utf-8")

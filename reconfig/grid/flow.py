@@ -111,7 +111,7 @@ class Flow:
     def tariff(self, state: State) -> Tariff:
         """The core linearised at `state`: what it charges for, and allows of, each bus's feeders."""
         voltage_pu = state.voltage_pu[self.core.nodes]
-        slope_pu = np.bincount(self.port_of_head, state.feeder["slope_pu"], len(self.core.nodes))
+        slope_pu = np.bincount(self.port_of_head, state.feeder["slope_pu"], len(self.core.nodes)).astype(float)
         capacity_pu = np.maximum(abs(state.port_power_pu), 1e-9) * self.core.headroom(voltage_pu)
         capacity_pu[self.grid.slack[self.core.nodes]] = np.inf
         price = np.ascontiguousarray(self.core.prices(voltage_pu, slope_pu))

@@ -23,7 +23,7 @@ TIE = np.dtype([("first", "i4"), ("second", "i4"), ("edge", "i4"), ("r_pu", "f8"
 
 @lean_kernel
 def _walk(tree: Records, tie: Records, mark: int, path: Ints, length: Ints) -> tuple[int, int]:
-    """Climb from both ends of a tie in turn until they meet or reach the core. Returns the core buses if they differ."""
+    """Climb from both ends of a tie in turn until they meet or reach the core. Return the core buses, if two."""
     a, b, count_a, count_b = tie["first"], tie["second"], 0, 0
     while True:
         up_a, up_b = tree[a].parent, tree[b].parent

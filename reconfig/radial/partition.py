@@ -38,7 +38,7 @@ class Sections:
 
 def sections_of(grid: Grid, topology: Topology) -> Sections:
     first, second, fixed, size = topology.first, topology.second, ~topology.operable, len(grid.nodes)
-    resistance_pu = abs(grid.edges["z_pu"].real) + _TINY_PU
+    resistance_pu: Floats = abs(grid.edges["z_pu"].real) + _TINY_PU
     edge, stations = np.flatnonzero(topology.operable), np.flatnonzero(topology.root & ~grid.transmission)
     anchor, touched = np.zeros(topology.sections, dtype=np.int64), np.append(first[edge], second[edge])
     anchor[topology.section[touched]] = touched
@@ -70,7 +70,9 @@ def _shortest_paths(size: int, first: Ints, second: Ints, length: Floats, source
 def nearest_trees(sections: Sections) -> tuple[Bools, Ints]:
     """Every customer on its path of least resistance: the closed edges, and the substation of each vertex."""
     sources = np.arange(len(sections.stations))
-    _, entering, cell = _shortest_paths(sections.size, *sections.ends.T, sections.resistance_pu, sources)
+    _, entering, cell = _shortest_paths(
+        sections.size, sections.ends[:, 0], sections.ends[:, 1], sections.resistance_pu, sources
+    )
     return sections.closed(entering), cell
 
 
@@ -115,7 +117,7 @@ def transport_trees(grid: Grid, sections: Sections) -> Bools:
                 cost=cost,
                 flexible=FlexibleSupply(nodes=index[grid.slack]),
             )
-            return sections.closed(solve(problem, tolerance=1e-3, max_iterations=30).predecessor_edge)
+            return sections.closed(np.asarray(solve(problem, tolerance=1e-3, max_iterations=30).predecessor_edge))
         except InfeasibleError:
             continue
     return closed

@@ -57,7 +57,7 @@ def prove(searcher: Searcher, start: State, work: float, threads: Threads) -> tu
     edges = edges[np.argsort(operations[edges, CLOSED] == 0, kind="stable")]
     member = (loops[:, edges] != 0).T @ (1 << np.arange(ties))
     spare = searcher.max_operations - (operations[:, CLOSED].sum() - operations[edges, CLOSED].sum())
-    states = np.empty((int(min(room, 1.01 * count + 1)), ties + 1), np.int32)
+    states = np.empty((int(min(room, 1.01 * count + 1)), ties + 1), np.int64)
     listed = _list_states(edges, member, operations, int(spare), states, np.zeros((4, ties + 1), np.int64))
     if listed < 0:
         return None

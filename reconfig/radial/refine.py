@@ -13,6 +13,7 @@ from reconfig.radial.trials import TIES_PER_REGION, Annealer, Schedule, merge
 
 logger = logging.getLogger("reconfig")
 _WALKS = 32
+HOT, COLD = 0.1, 0.001
 
 
 def refine(searcher: Searcher, start: State, budget: Budget, chance: np.random.Generator, threads: Threads) -> State:
@@ -40,9 +41,8 @@ def _trials(
     by_region = flow.topology.ties > TIES_PER_REGION
 
     def trial(seed: int) -> tuple[State, bool]:
-        import os
 
-        schedule = Schedule(float(os.environ.get("HOT", 0.1)), float(os.environ.get("COLD", 0.001)), budget.anneal)
+        schedule = Schedule(HOT, COLD, budget.anneal)
         state = flow.solve(annealer.run(schedule, seed, threads if by_region else Threads()), base)
         return searcher.descend(state, flow.tariff(state), budget.descend, whole=False), violation(state) > 0
 

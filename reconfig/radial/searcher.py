@@ -97,4 +97,4 @@ def violation(state: State) -> float:
 
 
 def _copy(state: State) -> State:
-    return State(*(array.copy() for array in state))
+    return State._make(array.copy() for array in state)

@@ -109,7 +109,7 @@ class _Smoothed:
         total = weights.sum(axis=1)
         self.share = weights / total[:, None]
         self.plan = self.share * problem._demand[:, None]
-        self.masses = np.asarray(np.bincount(offers.endpoint.ravel(), self.plan.ravel(), len(problem._endpoints)))
+        self.masses: Floats = np.asarray(np.bincount(offers.endpoint.ravel(), self.plan.ravel(), len(problem._endpoints)))
         self.value = float(problem._demand @ (least - blur * np.log(total))) + problem._network_dual(psi)
         self.gradient = problem._surplus(psi, self.masses)
         self.imbalance = float(abs(self.gradient).sum())

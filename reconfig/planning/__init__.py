@@ -1,0 +1,1 @@
+"""What turns a switch state into a plan. Internal: `Result` offers it."""

@@ -1,0 +1,33 @@
+"""The saving against the number of operations."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from reconfig._arrays import Modes
+from reconfig._threads import threads
+from reconfig.grid.flow import Flow, loss_kw
+from reconfig.grid.model import Grid
+from reconfig.grid.topology import topology_of
+from reconfig.options import Options
+from reconfig.radial.beam import frontier
+from reconfig.radial.effort import budget_of
+from reconfig.radial.optimise import nearest_radial, searcher_of
+from reconfig.radial.searcher import violation
+
+
+def saving_curve(grid: Grid, answer: Modes, options: Options, isolating: int, loss_kw_before: float) -> pd.DataFrame:
+    """A row for each number of operations, up to the answer's, that does better than fewer."""
+    topology = topology_of(grid)
+    flow = Flow(grid, topology, found := nearest_radial(grid, topology))
+    states = [flow.solve(found), flow.solve(answer)]
+    searcher = replace(searcher_of(flow, states[1], options), max_operations=flow.operations(answer))
+    if topology.exchangeable:
+        with threads(options.threads) as pool:
+            states += frontier(searcher, states[0], budget_of(options.effort, flow), pool)
+    rows, leader = {}, states[0]
+    for state in sorted(states, key=lambda state: flow.operations(state.mode)):
+        if (leader := searcher.best(leader, state)) is state:
+            operations, loss = isolating + flow.operations(state.mode), loss_kw(state)
+            rows[operations] = (operations, loss, loss_kw_before - loss, violation(state) == 0)
+    return pd.DataFrame(list(rows.values()), columns=["operations", "loss_kw", "saving_kw", "within_limits"])
