@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from reconfig.grid.flow import Flow
+from reconfig.radial.trials import TIES_PER_REGION
 
 
 @dataclass(frozen=True)
@@ -22,21 +23,23 @@ class Budget:
 
 
 def budget_of(effort: str, flow: Flow) -> Budget:
-    nodes, ties = len(flow.grid.nodes), flow.topology.ties
+    nodes, ties = len(flow.grid.nodes), max(flow.topology.ties, 1)
     steps = len(flow.net.weight) ** 0.6
     # The size of a load flow: a fixed part, then by the node. Very large grids get less for each node.
     size = (2500 + min(nodes, 12_000) + nodes / 8) * steps
     if effort == "fast":
-        return Budget(1, 1, min(150 * size, 4e4 * ties), 30 * size, min(300 * size, 1e6), 2e4, 2)
-    scale = 1 if effort == "normal" else 5
-    rounds, trials = (4, 2) if ties < 20_000 else (3, 1)
-    anneal = scale * min(8000 * size / rounds / trials, 6e4 * ties * steps)
+        return Budget(1, 1, min(200 * size, 4e4 * ties), 20 * size, min(300 * size, 1e6), 2e4, 2)
+    scale = 1 if effort == "normal" else 3
+    annealing = min(11_000 * size, 6e5 * ties * steps)
+    # Many short trials merge into a better state than a few long ones, while each still visits every tie often.
+    trials = 2 if ties <= TIES_PER_REGION else 1
+    rounds = int(min(max(annealing / (12_000 * ties * trials), 4), 4 + ties, 20))
     return Budget(
-        rounds * (1 if effort == "normal" else 3),
+        rounds * scale,
         trials,
-        anneal,
-        scale * 200 * size,
-        scale**2 * min(2000 * size, 1e7 * steps),
+        scale * annealing / rounds / trials,
+        scale * 1600 * size / rounds / 2,
+        scale**2 * min(3000 * size, 1.5e7 * steps),
         3e5 if effort == "normal" else 2e8,
         12 * scale,
     )

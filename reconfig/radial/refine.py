@@ -13,7 +13,8 @@ from reconfig.radial.trials import TIES_PER_REGION, Annealer, Schedule, merge
 
 logger = logging.getLogger("reconfig")
 _WALKS = 32
-HOT, COLD = 0.1, 0.001
+_HOT, _COLD = (0.02, 0.06), 3e-4
+"""Each trial starts at a heat drawn from this range: below it whole feeders no longer move, above it work is lost."""
 
 
 def refine(searcher: Searcher, start: State, budget: Budget, chance: np.random.Generator, threads: Threads) -> State:
@@ -42,7 +43,7 @@ def _trials(
 
     def trial(seed: int) -> tuple[State, bool]:
 
-        schedule = Schedule(HOT, COLD, budget.anneal)
+        schedule = Schedule(_HOT[0] * (_HOT[1] / _HOT[0]) ** (seed / 2**62) ** 2, _COLD, budget.anneal)
         state = flow.solve(annealer.run(schedule, seed, threads if by_region else Threads()), base)
         return searcher.descend(state, flow.tariff(state), budget.descend, whole=False), violation(state) > 0
 

@@ -1,0 +1,73 @@
+"""Small grids, and judges that use pandapower and networkx alone."""
+
+import copy
+import itertools
+from functools import cache
+
+import networkx as nx
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+
+
+@cache
+def _public(name):
+    return getattr(pn, name)()
+
+
+def public(name):
+    return copy.deepcopy(_public(name))
+
+
+def empty():
+    return copy.deepcopy(_empty())
+
+
+_empty = cache(pp.create_empty_network)
+
+
+def random_grid(seed, buses=9, ties=2, sources=2, scale=1.0):
+    """A radial 20 kV grid without switches, with its ties out of service."""
+    chance, net = np.random.default_rng(seed), empty()
+    pp.create_buses(net, buses, 20.0)
+    for bus in range(sources):
+        pp.create_ext_grid(net, bus)
+    tree = [(int(chance.integers(max(bus - 3, 0), bus)), bus) for bus in range(sources, buses)]
+    others = [pair for pair in itertools.combinations(range(buses), 2) if pair not in tree and pair[1] >= sources]
+    first, second = np.transpose(tree + [others[k] for k in chance.choice(len(others), ties, replace=False)])
+    closed = np.arange(len(first)) < len(tree)
+    pp.create_lines_from_parameters(
+        net, first, second, chance.uniform(1, 6, len(first)), 0.3, 0.2, 200, 1.0, in_service=closed
+    )
+    p_mw = scale * chance.uniform(-0.3, 1.5, buses - sources)
+    pp.create_loads(net, range(sources, buses), p_mw, 0.3 * abs(p_mw))
+    return net
+
+
+def loss_kw(net):
+    pp.runpp(net, numba=False)
+    loss_mw = sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance"))
+    lossy = net.res_switch[(net.switch.et == "b") & (net.switch.z_ohm > 0)]
+    return 1e3 * (loss_mw + (lossy.p_from_mw + lossy.p_to_mw).sum())
+
+
+def line_graph(net, closed):
+    graph = nx.MultiGraph(list(zip(net.line.from_bus[closed], net.line.to_bus[closed], strict=True)))
+    graph.add_nodes_from(net.bus.index)
+    return graph
+
+
+def is_radial(net, closed):
+    graph = line_graph(net, closed)
+    graph.add_edges_from(("root", bus) for bus in net.ext_grid.bus)
+    return nx.is_tree(graph)
+
+
+def radial_states(net):
+    """Yield a copy of a grid without switches in each of its radial states, with the operations that takes."""
+    state, ties = copy.deepcopy(net), len(net.line) - len(net.bus) + len(net.ext_grid)
+    for opened in itertools.combinations(net.line.index, ties):
+        closed = ~net.line.index.isin(opened)
+        if is_radial(net, closed):
+            state.line["in_service"] = closed
+            yield state, int((closed != net.line.in_service).sum())

@@ -1,0 +1,151 @@
+"""The search against enumeration in pandapower, and against published optima."""
+
+import copy
+from dataclasses import replace
+from functools import cache
+
+import networkx as nx
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from pandapower.toolbox import reindex_buses, reindex_elements
+
+import reconfig
+from reconfig.radial import optimise, restore
+from tests.grids import is_radial, line_graph, loss_kw, public, radial_states, random_grid
+
+SEEDS = range(5)
+
+
+@cache
+def enumerated(seed):
+    rows = [
+        (loss_kw(state), operations, state.res_bus.vm_pu.min(), state.res_line.loading_percent.max(), *state.line.in_service)
+        for state, operations in radial_states(random_grid(seed))
+    ]
+    return pd.DataFrame(rows).rename(columns={0: "loss_kw", 1: "operations", 2: "vmin", 3: "loading"})
+
+
+@pytest.fixture(params=["proof", "heuristic"])
+def proving(request, monkeypatch):
+    """Small grids are enumerated; without that, the search itself is under test."""
+    if request.param == "heuristic":
+        budget_of = optimise.budget_of
+        for module in (optimise, restore):
+            monkeypatch.setattr(module, "budget_of", lambda *given: replace(budget_of(*given), enumerate=0))
+    return request.param == "proof"
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_finds_the_optimum(seed, proving):
+    net = random_grid(seed)
+    result = reconfig.reconfigure(net)
+    assert is_radial(net, result.net.line.in_service)
+    assert result.loss_kw_after == pytest.approx(enumerated(seed).loss_kw.min(), rel=1e-6)
+    assert result.loss_kw_after <= result.loss_kw_before
+    assert (result.status == "optimal") == proving
+    assert not proving or f"all {len(enumerated(seed))} were" in " ".join(result.notes)
+    assert result.bound.all_closed_kw <= result.bound.result_kw == pytest.approx(result.loss_kw_after, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_options_and_their_pairs(seed, proving):
+    net, states = random_grid(seed), enumerated(seed)
+    line = int(np.argmax(states.iloc[states.loss_kw.argmin(), 4:].to_numpy() != net.line.in_service.to_numpy()))
+    vmin, loading = states.vmin.max() - 1e-6, states.loading.min() + 1e-3
+    cases = {
+        "max_operations": (2, states.operations <= 2),
+        "lock": ({"line": [line]}, states[4 + line] == net.line.in_service[line]),
+        "vmin": (vmin, states.vmin >= vmin),
+        "max_loading": (loading, states.loading <= loading),
+    }
+    for names in (["max_operations"], ["lock"], ["vmin"], ["max_loading"], ["lock", "max_operations"], ["vmin", "lock"]):
+        allowed = states[np.all([cases[name][1] for name in names], axis=0)]
+        result = reconfig.reconfigure(net, **{name: cases[name][0] for name in names})
+        assert result.ok == (len(allowed) > 0), names
+        assert not result.ok or result.loss_kw_after == pytest.approx(allowed.loss_kw.min(), rel=1e-6), names
+
+
+@pytest.mark.parametrize("method", ["paper", "refined"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_radial_with_connected_cells_under_any_labels(seed, method):
+    net, chance = random_grid(seed, buses=40, ties=8, sources=3, scale=0.15), np.random.default_rng(seed)
+    result = reconfig.reconfigure(net, method=method)
+    assert is_radial(net, result.net.line.in_service)
+    assert result.net.res_bus.vm_pu.notna().all()
+    graph = line_graph(net, result.net.line.in_service)
+    for station, cell in result.cells.groupby("substation"):
+        assert set(cell.index) == nx.node_connected_component(graph, station)
+    reindex_buses(net, dict(zip(net.bus.index, 100 + 3 * chance.permutation(40), strict=True)))
+    reindex_elements(net, "line", list(100 + chance.permutation(len(net.line))))
+    for table in ("bus", "line", "load", "ext_grid"):
+        net[table] = net[table].sample(frac=1, random_state=seed)
+    assert reconfig.reconfigure(net, method=method).loss_kw_after == pytest.approx(result.loss_kw_after, rel=1e-6)
+
+
+def test_case33bw_is_proved_at_its_published_optimum():
+    result = reconfig.reconfigure(public("case33bw"), effort="thorough")
+    assert (result.status, result.loss_kw_after) == ("optimal", pytest.approx(139.551, abs=1e-3))
+    assert list(np.flatnonzero(~result.net.line.in_service) + 1) == [7, 9, 14, 32, 37]
+    assert "50,751" in " ".join(result.notes)
+
+
+def test_threads_do_not_change_the_answer():
+    net = reconfig.generate(300, seed=1)
+    one, three = (reconfig.reconfigure(net, threads=count) for count in (1, 3))
+    pd.testing.assert_frame_equal(one.switching, three.switching)
+    assert one.loss_kw_after == pytest.approx(loss_kw(one.net))
+    assert one.loss_kw_after < one.loss_kw_before
+
+
+def test_transmission_loss_is_counted():
+    """Two equal substations share a feeder, and one of them lies at the end of a long 110 kV line."""
+    net = random_grid(0, buses=3, ties=1, sources=2)
+    net.ext_grid = net.ext_grid.iloc[:0]
+    near, far = pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, near)
+    pp.create_line(net, near, far, 60, "149-AL1/24-ST1A 110.0")
+    pp.create_load(net, far, 30)
+    for high, low in ((near, 0), (far, 1)):
+        pp.create_transformer(net, high, low, "25 MVA 110/20 kV")
+    net.load.loc[0, "p_mw"] = 2.0
+    net.line.loc[:1, "length_km"] = np.where(net.line.from_bus[:2] == 0, 3.0, 1.0)
+    for method in ("paper", "refined"):
+        assert reconfig.reconfigure(net, method=method).cells.substation[2] == 0
+
+
+def test_profiles_minimise_the_weighted_mean():
+    net, hours = random_grid(1), [1, 3]
+    frame = pd.DataFrame(np.random.default_rng(0).uniform(0, 2, (2, len(net.load))))
+
+    def mean_kw(state):
+        losses = []
+        for step in range(2):
+            state.load["p_mw"] = frame.iloc[step]
+            losses.append(loss_kw(state))
+        return np.average(losses, weights=hours)
+
+    result = reconfig.reconfigure(net, profiles={("load", "p_mw"): frame}, hours=hours, price_per_mwh=100)
+    best = min(mean_kw(state) for state, _ in radial_states(net))
+    assert result.loss_kw_after == pytest.approx(best, rel=1e-6)
+    assert result.energy.saved_money == pytest.approx((mean_kw(copy.deepcopy(net)) - best) * 4 / 1e3 * 100, abs=1e-4)
+
+
+def test_restoration_supplies_what_the_limits_allow(proving):
+    """A chain of 1 MW loads loses its head. The tie at its far end carries 2.5 MW."""
+    net = random_grid(0, buses=6, ties=1, sources=1)
+    net.line["from_bus"], net.line["to_bus"] = [0, 1, 2, 3, 4, 0], [1, 2, 3, 4, 5, 5]
+    net.line.loc[5, "max_i_ka"] = 2.5 / 20 / 3**0.5
+    net.load["p_mw"], net.load["q_mvar"] = 1.0, 0.0
+    result = reconfig.reconfigure(net, outage={"line": [0]})
+    assert (result.status, list(result.unsupplied.bus)) == ("load_unsupplied", [1, 2, 3])
+    assert result.violations.empty
+    assert result.switching_order().interrupted_mw.tolist() == [5, 5, 3]
+
+
+def test_saving_curve():
+    states, curve = enumerated(2), reconfig.reconfigure(random_grid(2)).saving_curve()
+    assert len(curve) > 1
+    for row in curve.itertuples():
+        assert row.loss_kw == pytest.approx(states.loss_kw[states.operations <= row.operations].min(), rel=1e-6)
