@@ -1,0 +1,89 @@
+"""A result as GIS layers. Only the network's own coordinates are used; what has none gets no geometry."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from reconfig._arrays import Floats
+from reconfig.files.atomic import atomic_path
+from reconfig.report.coordinates import bus_points, equal_scale, line_routes
+from reconfig.report.crs import check_crs
+from reconfig.report.elements import bus_table, line_table
+from reconfig.report.json import records, with_index
+from reconfig.report.paths import PathLike, suffix_of
+from reconfig.report.sites import operation_points
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+    from reconfig.result import Result
+
+__all__ = ["check_crs", "geodataframes", "write_gis"]
+
+FORMAT_VERSION = 1
+_GEOMETRY_TYPES = {"buses": "Point", "lines": "LineString", "switches": "Point", "service_areas": "MultiPolygon"}
+
+
+def geodataframes(result: Result, *, crs: Any = None) -> dict[str, GeoDataFrame]:
+    """The layers buses, lines, switches and service_areas. `crs` names the system that the coordinates are in."""
+    system = check_crs(result.net, crs)
+    import geopandas
+    import shapely
+
+    from reconfig.report.areas import service_areas
+
+    def as_points(xy: Floats) -> list[Any]:
+        return list(np.where(np.isnan(xy).any(axis=1), np.array(None), shapely.points(np.nan_to_num(xy))))
+
+    buses, points = bus_table(result), bus_points(result.net)
+    routes = line_routes(result.net, points)
+    served = buses["substation_after"].notna().to_numpy() & ~np.isnan(points[:, 0])
+    scale = equal_scale(points) if system.is_geographic else np.ones(2)
+    areas = service_areas(points[served], buses["substation_after"][served].to_numpy(dtype=np.int64), scale)
+    substations = result.substations.rename_axis("substation")
+    layers = {
+        "buses": (buses, as_points(points)),
+        "lines": (line_table(result), [None if np.isnan(xy).any() else shapely.LineString(xy) for xy in routes]),
+        "switches": (result.switching, as_points(operation_points(result, points, routes))),
+        "service_areas": (substations, [areas.get(bus) for bus in substations.index]),
+    }
+    return {
+        name: geopandas.GeoDataFrame(with_index(table), geometry=geopandas.GeoSeries(shapes, crs=system))
+        for name, (table, shapes) in layers.items()
+    }
+
+
+def write_gis(result: Result, path: PathLike, *, crs: Any = None) -> None:
+    """Write a GeoPackage in the network's own system, or one GeoJSON collection in WGS 84."""
+    suffix = suffix_of(path, (".gpkg", ".geojson"), "GIS layers")
+    layers = geodataframes(result, crs=crs)
+    with atomic_path(path) as temporary:
+        (_write_geopackage if suffix == ".gpkg" else _write_geojson)(layers, temporary)
+
+
+def _write_geopackage(layers: dict[str, GeoDataFrame], path: Path) -> None:
+    import pyogrio
+
+    metadata = {"format_version": str(FORMAT_VERSION)}
+    for name, layer in layers.items():
+        kind = _GEOMETRY_TYPES[name]
+        pyogrio.write_dataframe(layer, path, layer=name, driver="GPKG", geometry_type=kind, dataset_metadata=metadata)
+
+
+def _write_geojson(layers: dict[str, GeoDataFrame], path: Path) -> None:
+    """GeoJSON has no layers, so a property names each feature's. RFC 7946 asks for anticlockwise outer rings."""
+    import shapely
+
+    features = []
+    for name, layer in layers.items():
+        shapes = shapely.orient_polygons(layer.geometry.to_crs(4326).to_numpy())
+        for shape, row in zip(shapes, records(pd.DataFrame(layer.drop(columns="geometry"))), strict=True):
+            geometry = None if shape is None else shape.__geo_interface__
+            features.append({"type": "Feature", "geometry": geometry, "properties": {"layer": name, **row}})
+    collection = {"type": "FeatureCollection", "format_version": FORMAT_VERSION, "features": features}
+    path.write_text(json.dumps(collection, allow_nan=False), encoding="utf-8")

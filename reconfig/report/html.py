@@ -1,0 +1,109 @@
+"""The report: one HTML page that holds its own data and plotting library."""
+
+from __future__ import annotations
+
+import logging
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+from reconfig import __version__
+from reconfig._optional import require
+from reconfig.errors import ReconfigError
+from reconfig.files.atomic import atomic_path
+from reconfig.report import charts, scene, wording
+from reconfig.report.json import plain
+from reconfig.report.notebook import table_html
+from reconfig.report.paths import PathLike, suffix_of
+from reconfig.report.summary import TextTable, tables_of, text_table
+from reconfig.report.webmap import Spec, map_figures
+
+if TYPE_CHECKING:
+    from reconfig.result import Result
+
+FORMAT_VERSION = 1
+MOST_ROWS = 1000
+MOST_ORDER_WORK = 1_000_000
+"""Operations times (buses + `_LOAD_FLOW_OVERHEAD_BUSES`), since the switching order costs a load flow per operation."""
+_LOAD_FLOW_OVERHEAD_BUSES = 2000
+_WEBGL_FROM_BUSES = 1500
+
+
+def write_report(result: Result, path: PathLike) -> None:
+    """Write the page. It requests nothing from the network."""
+    suffix_of(path, (".html", ".htm"), "the report")
+    jinja2 = require("jinja2", "report", "The HTML report")
+    plotly = require("plotly.offline", "report", "The HTML report")
+    logging.getLogger("reconfig").info("Preparing the report")
+    assets = files("reconfig.report") / "page"
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters.update(table=table_html, kilowatts=wording.kilowatts)
+    page = environment.from_string((assets / "report.html").read_text(encoding="utf-8")).render(
+        style=(assets / "report.css").read_text(encoding="utf-8"),
+        script=(assets / "report.js").read_text(encoding="utf-8"),
+        plotly=plotly.get_plotlyjs(),
+        **_content(result),
+    )
+    with atomic_path(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def _content(result: Result) -> dict[str, Any]:
+    drawn = scene.scene_of(result)
+    order, why_no_order = _switching_order(result)
+    saving, why_no_saving = _saving_curve(result)
+    figures = {
+        "voltages": charts.voltage_chart(drawn, result.violations),
+        "loadings": charts.loading_chart(drawn, result.violations),
+        "stages": charts.stage_chart(result.stages),
+        "saving": saving,
+    }
+    data = {"maps": map_figures(drawn), "charts": figures, "webgl": len(drawn.buses) >= _WEBGL_FROM_BUSES}
+    flows = result.transmission_flows
+    return {
+        "result": result,
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+        "name": wording.printable(result.net.get("name") or ""),
+        "headline": wording.headline(result),
+        "is_saving": result.ok and wording.is_saving(result),
+        "verdict": wording.verdict(result),
+        "remarks": wording.remarks(result),
+        "tables": tables_of(result, MOST_ROWS),
+        "flows": text_table(flows, "Transmission flows", MOST_ROWS) if len(flows) else None,
+        "order": order,
+        "why_no_order": why_no_order,
+        "why_no_saving": why_no_saving,
+        "caption": drawn.caption,
+        "stations": drawn.substations.to_dict("records") if len(drawn.substations) <= len(scene.PALETTE) else [],
+        "colours": {**scene.ACTION_COLOURS, "branch": scene.OPEN, "unsupplied": scene.UNSUPPLIED},
+        "data": plain(data),
+    }
+
+
+def _switching_order(result: Result) -> tuple[TextTable | None, str]:
+    """The order, or the reason why there is none."""
+    operations, buses = len(result.switching), len(result.net.bus)
+    if not operations:
+        return None, "No switch is operated."
+    if operations * (buses + _LOAD_FLOW_OVERHEAD_BUSES) > MOST_ORDER_WORK:
+        return None, (
+            f"Left out, because it takes {operations:,} load flows of {buses:,} buses. "
+            "Result.switching_order() computes it."
+        )
+    try:
+        order = result.switching_order()
+    except ReconfigError as error:
+        return None, wording.printable(error)
+    return text_table(order, "Switching order"), ""
+
+
+def _saving_curve(result: Result) -> tuple[Spec | None, str]:
+    """The chart, or the reason why there is none."""
+    if result.before is None:
+        return None, "The grid as found has no convergent load flow to compare with."
+    try:
+        curve = result.saving_curve()
+    except ReconfigError as error:
+        return None, wording.printable(error)
+    return (charts.saving_chart(curve), "") if len(curve) > 1 else (None, "There are no states to compare.")

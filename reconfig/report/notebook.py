@@ -1,0 +1,39 @@
+"""A result as a notebook shows it. It needs no optional package."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING
+
+from reconfig.report.summary import TextTable, tables_of
+from reconfig.report.wording import headline, remarks, verdict
+
+if TYPE_CHECKING:
+    from reconfig.result import Result
+
+_MOST_ROWS = 20
+
+
+def to_html(result: Result) -> str:
+    """The summary as an HTML fragment without scripts."""
+    parts = [f"<h3>{escape(headline(result))}</h3>", f"<p>{escape(verdict(result))}</p>"]
+    for table in tables_of(result, _MOST_ROWS).values():
+        parts += [f"<h4>{escape(table.title)}</h4>", table_html(table)]
+    parts += [f"<p>{escape(remark)}</p>" for remark in remarks(result)]
+    # The classes keep MathJax from reading a name with dollar signs as a formula.
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+
+
+def table_html(table: TextTable) -> str:
+    """The table with all its text escaped."""
+
+    def row(cells: list[str], tag: str) -> str:
+        styles = [
+            "text-align:right" if numeric else "text-align:left;white-space:pre-wrap" for numeric in table.numeric
+        ]
+        pairs = zip(cells, styles, strict=True)
+        return "<tr>" + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell, style in pairs) + "</tr>"
+
+    body = "\n".join(row(cells, "td") for cells in table.rows)
+    cut = f"<p>... {escape(table.cut)}</p>" if table.cut else ""
+    return f"<table><thead>{row(table.headers, 'th')}</thead><tbody>{body}</tbody></table>{cut}"

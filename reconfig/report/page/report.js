@@ -1,0 +1,35 @@
+"use strict";
+(async () => {
+  const { maps, charts, webgl } = JSON.parse(document.getElementById("data").textContent);
+  // Large grids are drawn with WebGL where the browser has it. SVG is slower, but always there.
+  const type = webgl && document.createElement("canvas").getContext("webgl") ? "scattergl" : "scatter";
+  const font = { family: "system-ui, sans-serif", color: "#27313b" };
+  const hoverlabel = { bgcolor: "white", align: "left", font };
+
+  const draw = (id, figure, options) =>
+    Plotly.react(
+      id,
+      figure.data.map((trace) => ({ type, ...trace })),
+      { ...structuredClone(figure.layout), font, hoverlabel, hovermode: "closest" },
+      {
+        responsive: true,
+        displaylogo: false,
+        modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
+        ...options,
+      },
+    );
+
+  const buttons = document.querySelectorAll("button[data-state]");
+  const show = async (state) => {
+    await draw("map", maps[state], { scrollZoom: true, doubleClick: "reset" });
+    buttons.forEach((button) => button.setAttribute("aria-pressed", button.dataset.state === state));
+  };
+  buttons.forEach((button) => button.addEventListener("click", () => show(button.dataset.state)));
+
+  await show("after");
+  for (const [id, figure] of Object.entries(charts)) {
+    await new Promise((resume) => setTimeout(resume));
+    if (figure) await draw(id, figure);
+  }
+  document.body.dataset.ready = "true";
+})();

@@ -1,0 +1,137 @@
+"""A picture of the grid before and after."""
+
+from __future__ import annotations
+
+import io
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from reconfig._optional import require
+from reconfig.files.atomic import atomic_path
+from reconfig.report.elements import STATES
+from reconfig.report.paths import PathLike, suffix_of
+from reconfig.report.scene import ACTION_COLOURS, INK, MOST_LABELS, OPEN, UNSUPPLIED, Scene, scene_of
+from reconfig.report.wording import headline, kilowatts, verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from reconfig.result import Result
+
+_DPI = 150
+_DASHES = (0, (2.5, 2))
+_ACTION_MARKERS = {"open": "X", "close": "o"}
+
+
+def plot(result: Result, path: PathLike | None = None) -> Figure:
+    """Draw both states side by side. With `path`, also save them as PNG or SVG. pyplot is not involved."""
+    suffix = None if path is None else suffix_of(path, (".png", ".svg"), "a picture")
+    require("matplotlib", "report", "Plotting")
+    from matplotlib.figure import Figure
+
+    scene = scene_of(result)
+    low, high = scene.extent
+    margin = 0.05 * (high - low).max() or 1.0
+    width, height = high - low + 2 * margin
+    stacked = width > 2 * height
+    inches = (11, 22 * height / width + 2) if stacked else (12, min(6 * height / width, 7) + 1.6)
+    figure = Figure(figsize=inches, layout="constrained", facecolor="white")
+    panels = figure.subplots(*((2, 1) if stacked else (1, 2)), sharex=True, sharey=True, squeeze=False).ravel()
+    for axes, state, figures in zip(panels, STATES, (result.before, result.after), strict=True):
+        _draw_grid(axes, scene, state)
+        _draw_marks(axes, scene, state)
+        loss = kilowatts(figures.loss_kw) if figures else "no convergent load flow"
+        axes.set_title(f"{state.capitalize()}: {loss}", color=INK, fontsize=12)
+        axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin), aspect="equal")
+        axes.set_axis_off()
+    figure.suptitle(f"{headline(result)}\n{verdict(result)}", color=INK, fontsize=13, linespacing=1.5)
+    _draw_legend(figure, scene)
+    # A notebook shows a figure made without pyplot only if it can render itself.
+    vars(figure)["_repr_png_"] = _PngOf(figure)
+    if path is not None and suffix:
+        with atomic_path(path) as temporary:
+            figure.savefig(temporary, format=suffix[1:], dpi=_DPI)
+    return figure
+
+
+class _PngOf:
+    def __init__(self, figure: Figure) -> None:
+        self.figure = figure
+
+    def __call__(self) -> bytes:
+        image = io.BytesIO()
+        self.figure.savefig(image, format="png")
+        return image.getvalue()
+
+
+def _draw_grid(axes: Axes, scene: Scene, state: str) -> None:
+    from matplotlib.collections import LineCollection
+
+    for colour, routes in scene.strokes(state):
+        style: dict[str, Any] = {"linestyles": [_DASHES]} if colour == OPEN else {"capstyle": "round"}
+        points = (1.1 if colour == OPEN else 1.7) * scene.weight
+        axes.add_collection(LineCollection(routes, colors=colour, linewidths=points, zorder=2, **style))
+    buses = scene.buses
+    axes.scatter(buses["x"], buses["y"], s=12 * scene.weight**3, c=buses[f"colour_{state}"], linewidths=0, zorder=3)
+    flows = scene.flows[state]
+    widths = [1 + 5 * flow.share for flow in flows]
+    axes.add_collection(LineCollection([flow.route for flow in flows], colors=INK, linewidths=widths, alpha=0.3))
+    for flow in flows:
+        (x, y), heading = flow.arrow
+        axes.plot(x, y, marker=(3, 0, -heading), color=INK, markersize=9 * scene.weight, zorder=4)
+        axes.plot(x, y, marker=(2, 0, -heading), color=INK, markersize=14 * scene.weight, zorder=4)
+        if len(flows) <= MOST_LABELS:
+            _write(axes, f"{flow.p_mw:,.1f} MW", (x, y), -15)
+
+
+def _draw_marks(axes: Axes, scene: Scene, state: str) -> None:
+    stations = scene.substations
+    size = 110 * scene.weight**1.5
+    axes.scatter(stations["x"], stations["y"], s=size, c=stations["colour"], marker="s", edgecolors=INK, zorder=5)
+    if len(stations) <= MOST_LABELS:
+        for station in stations.to_dict("records"):
+            load_mw = station[f"load_mw_{state}"]
+            text = station["label"][:30] + (f": {load_mw:,.3g} MW" if np.isfinite(load_mw) else "")
+            _write(axes, text, (station["x"], station["y"]), 9)
+    for action, rows in scene.operations.groupby("action"):
+        colour = ACTION_COLOURS[action]
+        face, edge = (colour, "white") if state == "after" else ("white", colour)
+        marker = _ACTION_MARKERS[action]
+        axes.scatter(rows["x"], rows["y"], s=size, c=face, edgecolors=edge, linewidths=0.9, marker=marker, zorder=7)
+
+
+def _write(axes: Axes, text: str, point: tuple[float, float], rise_points: float) -> None:
+    axes.annotate(
+        text,
+        point,
+        xytext=(0, rise_points),
+        textcoords="offset points",
+        ha="center",
+        fontsize=8,
+        color=INK,
+        parse_math=False,
+        bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.8},
+        zorder=6,
+    )
+
+
+def _draw_legend(figure: Figure, scene: Scene) -> None:
+    from matplotlib.lines import Line2D
+
+    handles = [
+        Line2D([], [], marker="s", linestyle="", color=INK, markerfacecolor="white", label="substation, a colour each"),
+        Line2D([], [], linestyle=_DASHES, color=OPEN, label="open branch"),
+        *(
+            Line2D(
+                [], [], marker=marker, markersize=8, linestyle="", color=ACTION_COLOURS[action], label=f"to {action}"
+            )
+            for action, marker in _ACTION_MARKERS.items()
+        ),
+    ]
+    if any(scene.flows.values()):
+        handles.append(Line2D([], [], linewidth=4, color=INK, alpha=0.4, label="transmission flow"))
+    if any((scene.buses[f"colour_{state}"] == UNSUPPLIED).any() for state in STATES):
+        handles.append(Line2D([], [], marker="o", color=UNSUPPLIED, label="without supply"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False, title=scene.caption or None)

@@ -1,0 +1,34 @@
+"""Where the operations of a result take place."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reconfig._arrays import Floats
+from reconfig.report.coordinates import along
+
+if TYPE_CHECKING:
+    from reconfig.result import Result
+
+
+def operation_points(result: Result, points: Floats, routes: Sequence[Floats], *, inset: float = 0.0) -> Floats:
+    """x and y by row of `result.switching`: the middle of a line, and the bus of anything else.
+
+    `inset` moves a line switch that share of the way along its line, which parts two switches at one bus.
+    """
+    net = result.net
+    sites = np.empty((len(result.switching), 2))
+    for row, (element, index) in enumerate(zip(result.switching["element"], result.switching["index"], strict=True)):
+        item = net[element].loc[index]
+        if element == "line":
+            sites[row] = along(routes[net.line.index.get_loc(index)], 0.5)
+        elif element == "switch" and item["et"] == "l" and inset:
+            at_end = item["bus"] == net.line.at[item["element"], "to_bus"]
+            sites[row] = along(routes[net.line.index.get_loc(item["element"])], 1 - inset if at_end else inset)
+        else:
+            bus = next((item[key] for key in ("bus", "hv_bus", "from_bus") if element != "bus" and key in item), index)
+            sites[row] = points[net.bus.index.get_loc(bus)]
+    return sites

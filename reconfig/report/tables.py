@@ -1,0 +1,102 @@
+"""Tables as Excel workbooks and CSV files, in which no name can become a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from reconfig._optional import require
+from reconfig.errors import InputError
+from reconfig.files.atomic import atomic_path
+from reconfig.report.elements import bus_table, line_table
+from reconfig.report.json import FORMAT_VERSION, plain, to_dict, with_index
+from reconfig.report.paths import PathLike, suffix_of
+
+if TYPE_CHECKING:
+    from reconfig.result import Result
+
+_SUFFIXES = (".xlsx", ".csv")
+_EXCEL_ROWS = 1_048_576
+
+
+def write_tables(result: Result, path: PathLike) -> list[Path]:
+    """Write one workbook, or for ``out.csv`` the files ``out-summary.csv``, ``out-switching.csv`` and so on.
+
+    Returns the files written.
+    """
+    suffix, target = suffix_of(path, _SUFFIXES, "tables"), Path(path)
+    tables = {
+        "summary": _summary(result),
+        "switching": result.switching,
+        "substations": result.substations.rename_axis("substation"),
+        "stages": result.stages,
+        "violations": result.violations,
+        "unsupplied": result.unsupplied,
+        "transmission_flows": result.transmission_flows,
+        "buses": bus_table(result),
+        "lines": line_table(result),
+    }
+    if suffix == ".xlsx":
+        _write_workbook(tables, target)
+        return [target]
+    files = {target.with_stem(f"{target.stem}-{name}"): frame for name, frame in tables.items()}
+    _write_csv(files)
+    return list(files)
+
+
+def write_table(frame: pd.DataFrame, path: PathLike) -> None:
+    """Write any frame as ``.xlsx`` or ``.csv``, with its index if that has a name."""
+    if suffix_of(path, _SUFFIXES, "a table") == ".xlsx":
+        _write_workbook({"table": frame}, Path(path))
+    else:
+        _write_csv({Path(path): frame})
+
+
+def _summary(result: Result) -> pd.DataFrame:
+    data = to_dict(result)
+    rows: list[tuple[str, Any]] = [("format_version", FORMAT_VERSION), ("status", result.status)]
+    for part in ("before", "after", "energy", "bound"):
+        rows += [(f"{part}.{key}", value) for key, value in (data[part] or {}).items()]
+    return pd.DataFrame([*rows, *(("note", note) for note in result.notes)], columns=["quantity", "value"])
+
+
+def _write_csv(files: Mapping[Path, pd.DataFrame]) -> None:
+    """No file is replaced until all are written. The byte-order mark tells Excel the encoding."""
+    with ExitStack() as stack:
+        for path, frame in files.items():
+            table = with_index(frame).rename(columns=_defused)
+            for column in table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
+                table[column] = pd.Series([_defused(cell) for cell in table[column]], dtype=object)
+            temporary = stack.enter_context(atomic_path(path))
+            table.to_csv(temporary, index=False, encoding="utf-8-sig", lineterminator="\r\n", compression=None)
+
+
+def _defused(cell: Any) -> Any:
+    """CSV has no types, so only a leading apostrophe keeps a spreadsheet from evaluating such text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    xlsxwriter = require("xlsxwriter", "excel", "Excel output")
+    for name, frame in tables.items():
+        if len(frame) >= _EXCEL_ROWS:
+            raise InputError(
+                f"The sheet {name} would have {len(frame):,} rows, too many for Excel; write .csv instead."
+            )
+    with atomic_path(path) as temporary, xlsxwriter.Workbook(temporary) as workbook:
+        bold = workbook.add_format({"bold": True})
+        for name, frame in tables.items():
+            sheet, table = workbook.add_worksheet(name), with_index(frame)
+            for column, (header, cells) in enumerate(table.items()):
+                sheet.write_string(0, column, str(header), bold)
+                for row, cell in enumerate(plain(cells.tolist()), start=1):
+                    if isinstance(cell, str | list | dict):
+                        sheet.write_string(row, column, str(cell))
+                    elif cell is not None:
+                        sheet.write(row, column, cell)
+            sheet.freeze_panes(1, 0)
+            sheet.autofit()

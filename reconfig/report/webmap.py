@@ -1,0 +1,137 @@
+"""The report's map, as plotly.js traces for each state."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reconfig._arrays import Floats
+from reconfig.report.coordinates import along
+from reconfig.report.elements import STATES
+from reconfig.report.scene import ACTION_COLOURS, INK, MOST_LABELS, OPEN, UNSUPPLIED, Scene, label
+
+Spec = dict[str, Any]
+"""A trace, layout or figure in plotly's JSON schema."""
+
+_ACTION_SYMBOLS = {"open": "x", "close": "circle"}
+
+
+def hover(*lines: str) -> str:
+    """Lines of text. plotly reads tags in text, so they are escaped."""
+    return "<br>".join(escape(line, quote=False) for line in lines if line)
+
+
+def polyline(routes: Iterable[Floats], decimals: int) -> Spec:
+    """x and y of one trace that draws all the routes, with a gap after each."""
+    gap = np.full((1, 2), np.nan)
+    x, y = np.vstack([gap, *(part for route in routes for part in (route, gap))]).round(decimals).T
+    return {"x": x, "y": y, "mode": "lines", "hoverinfo": "skip"}
+
+
+def map_figures(scene: Scene) -> dict[str, Spec]:
+    """A figure by state. They share their axes, so that the view stays when one replaces the other."""
+    low, high = scene.extent
+    span = float((high - low).max()) or 1.0
+    decimals = 7 - int(np.log10(span))
+    x, y = ({"visible": False, "range": [low[axis] - span / 20, high[axis] + span / 20]} for axis in (0, 1))
+    layout = {
+        "xaxis": x,
+        "yaxis": {**y, "scaleanchor": "x"},
+        "margin": dict.fromkeys("lrtb", 0),
+        "dragmode": "pan",
+        "showlegend": False,
+        "uirevision": "map",
+    }
+    middles = np.array([along(route, 0.5) for route in scene.branches["route"]]).reshape(-1, 2)
+    return {
+        state: {
+            "data": [*_grid(scene, state, middles, decimals), *_flows(scene, state, decimals), *_marks(scene, state)],
+            "layout": {**layout, "annotations": _labels(scene, state)},
+        }
+        for state in STATES
+    }
+
+
+def _points(rows: pd.DataFrame, name: str, text: list[str], marker: Spec, decimals: int = 15) -> Spec:
+    x, y = rows[["x", "y"]].to_numpy(dtype=float).round(decimals).T
+    return {"name": name, "x": x, "y": y, "mode": "markers", "marker": marker, "hovertext": text, "hoverinfo": "text"}
+
+
+def _measure(template: str, value: float) -> str:
+    return template.format(value) if np.isfinite(value) else ""
+
+
+def _grid(scene: Scene, state: str, middles: Floats, decimals: int) -> list[Spec]:
+    traces = []
+    for colour, routes in scene.strokes(state):
+        line = {"width": 1.5 * scene.weight, "dash": "dot"} if colour == OPEN else {"width": 2.6 * scene.weight}
+        traces.append({**polyline(routes, decimals), "line": {"color": colour, **line}})
+    branches = scene.branches.assign(x=middles[:, 0], y=middles[:, 1])
+    branches = branches[[np.ptp(route, axis=0).any() for route in branches["route"]]] if len(branches) else branches
+    text = [
+        hover(
+            label(row["element"], row["index"], row["name"]),
+            _measure("loading {:.1f} %", row[f"loading_percent_{state}"]) if row[f"closed_{state}"] else "open",
+            _measure("loss {:.3f} kW", row[f"loss_kw_{state}"]),
+        )
+        for row in branches.to_dict("records")
+    ]
+    traces.append(_points(branches, "branches", text, {"size": 4, "opacity": 0, "color": INK}, decimals))
+    stations = scene.substations["label"].to_dict()
+    for colour, buses in scene.buses.groupby(f"colour_{state}"):
+        text = [
+            hover(
+                label("bus", bus, row["name"]),
+                f"{row['vn_kv']:g} kV" + _measure(", {:.4f} pu", row[f"vm_pu_{state}"]),
+                f"fed from {stations[cell]}" if (cell := row[f"substation_{state}"]) in stations else "",
+                "without supply" if colour == UNSUPPLIED else "",
+            )
+            for bus, row in buses.to_dict("index").items()
+        ]
+        traces.append(_points(buses, "buses", text, {"size": 6 * scene.weight, "color": colour}, decimals))
+    return traces
+
+
+def _flows(scene: Scene, state: str, decimals: int) -> list[Spec]:
+    flows = scene.flows[state]
+    if not flows:
+        return []
+    traces = []
+    for width in sorted({round(5 * flow.share) for flow in flows}):
+        routes = (flow.route for flow in flows if round(5 * flow.share) == width)
+        traces.append({**polyline(routes, decimals), "opacity": 0.3, "line": {"color": INK, "width": 2 + 1.5 * width}})
+    middles, headings = zip(*(flow.arrow for flow in flows), strict=True)
+    marker = {"symbol": "arrow", "size": 8 + 7 * scene.weight, "color": INK, "angle": headings}
+    text = [hover(flow.label, f"{flow.p_mw:,.2f} MW") for flow in flows]
+    return [*traces, {**_points(pd.DataFrame(middles, columns=["x", "y"]), "flows", text, marker), "type": "scatter"}]
+
+
+def _marks(scene: Scene, state: str) -> list[Spec]:
+    stations, size = scene.substations, 4 + 11 * scene.weight
+    text = [
+        hover(f"substation {name}", _measure("load {:,.3f} MW", load_mw))
+        for name, load_mw in zip(stations["label"], stations[f"load_mw_{state}"], strict=True)
+    ]
+    marker = {"symbol": "square", "size": size, "color": list(stations["colour"]), "line": {"color": INK, "width": 1.5}}
+    traces = [_points(stations, "substations", text, marker)]
+    for action, rows in scene.operations.groupby("action"):
+        face, edge = (ACTION_COLOURS[action], "white")[:: 1 if state == "after" else -1]
+        marker = {"symbol": _ACTION_SYMBOLS[action], "size": size, "color": face, "line": {"color": edge, "width": 1.2}}
+        text = [
+            hover(f"{action} {label(row['element'], row['index'], row['name'])}") for row in rows.to_dict("records")
+        ]
+        traces.append(_points(rows, action, text, marker))
+    return [{**trace, "type": "scatter"} for trace in traces]
+
+
+def _labels(scene: Scene, state: str) -> list[Spec]:
+    stations = [(row["label"][:30], (row["x"], row["y"]), 18) for row in scene.substations.to_dict("records")]
+    flows = [(f"{flow.p_mw:,.1f} MW", flow.arrow[0], -18) for flow in scene.flows[state]]
+    return [
+        {"text": hover(text), "x": x, "y": y, "yshift": rise, "showarrow": False, "bgcolor": "rgba(255,255,255,0.8)"}
+        for group in (stations, flows)
+        if len(group) <= MOST_LABELS
+        for text, (x, y), rise in group
+    ]
