@@ -1,11 +1,38 @@
-"""Joint assignment of customers to endpoints and routing of flows to serve them (SDOT-MCF).
+"""Semi-discrete optimal transport coupled with minimum-cost flow.
 
-This is problem (1) of "Distributed Combined Space Partitioning and Network Flow Optimization: an Optimal Transport
-Approach" (Laurentin, Coirault, Moulay, Lesage-Landry and Le Ny). It knows nothing of electricity.
+The problem and Algorithm 1 are those of "Distributed Combined Space Partitioning and Network Flow Optimization: an
+Optimal Transport Approach"; equation numbers refer to that paper. Nothing here depends on power grids.
 """
 
-from reconfig.transport.costs import Geodesic
-from reconfig.transport.problem import FlexibleSupply, InfeasibleError, Problem
-from reconfig.transport.solvers import Solution, solve
+from reconfig.transport.demand import Density, Sampler, Shards
+from reconfig.transport.dual import Evaluation, evaluate, laguerre_cells
+from reconfig.transport.errors import InfeasibleError, WorkerError
+from reconfig.transport.euclidean import Euclidean
+from reconfig.transport.flow_costs import Convex, Quadratic
+from reconfig.transport.geodesic import Geodesic
+from reconfig.transport.problem import FlexibleSupply, Problem
+from reconfig.transport.recovery import Recovery, recover
+from reconfig.transport.solution import History, Solution
+from reconfig.transport.solvers import solve
 
-__all__ = ["FlexibleSupply", "Geodesic", "InfeasibleError", "Problem", "Solution", "solve"]
+__all__ = [
+    "Convex",
+    "Density",
+    "Euclidean",
+    "Evaluation",
+    "FlexibleSupply",
+    "Geodesic",
+    "History",
+    "InfeasibleError",
+    "Problem",
+    "Quadratic",
+    "Recovery",
+    "Sampler",
+    "Shards",
+    "Solution",
+    "WorkerError",
+    "evaluate",
+    "laguerre_cells",
+    "recover",
+    "solve",
+]

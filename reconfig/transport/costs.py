@@ -1,102 +1,94 @@
-"""Assignment costs. Each lists, for given prices, every customer's cheapest endpoints."""
+"""Assignment costs c(x, i): what every kind offers, and the stored matrix."""
 
-import heapq
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reconfig._arrays import Floats, Ints
-from reconfig._jit import kernel
+from reconfig._arrays import Bools, Floats, Ints
+from reconfig._jit import lean_kernel
 from reconfig.errors import InputError
+from reconfig.transport._checks import floats, reject
 
 
-class Offers(NamedTuple):
-    """A row for each customer, the cheapest at the given prices first. A missing offer costs infinity."""
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The Laguerre cells at the endpoint `prices`. Ties go to the first endpoint."""
 
+    prices: Floats
     endpoint: Ints
+    """For each customer; -1 where no endpoint reaches it."""
     cost: Floats
+    """c(x, endpoint); zero where no endpoint reaches the customer."""
+    level: Floats
+    """The least c(x, i) - prices[i]: for each customer, or on a graph for each vertex."""
     predecessor_edge: Ints | None = None
 
 
-def indices(name: str, values: ArrayLike, size: int, shape: tuple[int, ...] = (-1,)) -> Ints:
-    """Check an array of positions below `size`."""
-    array = np.asarray(values)
-    if array.size and (array.shape[1:] != shape[1:] or not array.ndim or not np.isin(array, np.arange(size)).all()):
-        raise InputError(f"{name} must have shape {shape} and hold whole numbers from 0 to {size - 1}.")
-    return array.astype(np.int64).reshape(shape)
+class Cost(ABC):
+    """A table of costs with `_shape` (customers, endpoints), stored or not."""
+
+    _shape: tuple[int, int]
+
+    @abstractmethod
+    def _cells(self, prices: Floats) -> Cells:
+        """Assign each customer to its cheapest endpoint."""
+
+    @abstractmethod
+    def _near(self, cells: Cells, endpoint: int, width: float) -> tuple[Ints, Floats]:
+        """The customers that `endpoint` reaches and would win at a price higher by `width`, and their costs."""
+
+    @abstractmethod
+    def _take(self, customers: Ints) -> "Cost":
+        """The same costs for some customers only."""
+
+    @abstractmethod
+    def _reach(self) -> tuple[Ints, Bools]:
+        """A class for each customer, and which endpoints reach each class."""
 
 
-class Matrix:
-    """Stored costs, by customer and endpoint; infinity forbids a pair."""
+class Matrix(Cost):
+    def __init__(self, values: ArrayLike) -> None:
+        self.values = floats(values, "cost", infinite=True)
+        if self.values.ndim != 2:
+            raise InputError(f"cost must have shape (customers, endpoints), but has shape {self.values.shape}.")
+        reject(self.values == -np.inf, "cost", "is -inf")
+        self._shape = (self.values.shape[0], self.values.shape[1])
 
-    def __init__(self, cost: ArrayLike) -> None:
-        self._cost = np.asarray(cost, dtype=np.float64)
-        if not (self._cost > -np.inf).all():
-            raise InputError("cost holds NaN or minus infinity; use infinity to forbid a pair.")
-        self._shape = self._cost.shape
+    def _cells(self, prices: Floats) -> Cells:
+        count = len(self.values)
+        cells = Cells(prices, np.empty(count, np.int64), np.empty(count), np.empty(count))
+        _row_minima(self.values, prices, cells.endpoint, cells.cost, cells.level)
+        return cells
 
-    def _offers(self, psi: Floats, count: int) -> Offers:
-        endpoint = np.argsort(self._cost - psi, axis=1, kind="stable")[:, :count]
-        return Offers(endpoint, np.take_along_axis(self._cost, endpoint, axis=1))
+    def _near(self, cells: Cells, endpoint: int, width: float) -> tuple[Ints, Floats]:
+        column = self.values[:, endpoint].copy()
+        customers = np.flatnonzero((column - cells.prices[endpoint] <= cells.level + width) & (column < np.inf))
+        return customers, column[customers]
 
+    def _take(self, customers: Ints) -> "Matrix":
+        return Matrix(self.values[customers])
 
-class Geodesic:
-    """Shortest paths on an undirected graph whose vertices are the customers.
-
-    `sources` has the vertex of each endpoint. No path passes through another endpoint's vertex.
-    """
-
-    def __init__(self, *, edges: ArrayLike, lengths: ArrayLike, sources: ArrayLike, vertices: int) -> None:
-        ends = indices("edges", edges, vertices, (-1, 2)).ravel()
-        self._sources, self._lengths = indices("sources", sources, vertices), np.array(lengths, dtype=np.float64)
-        if self._lengths.shape != (len(ends) // 2,) or not (self._lengths >= 0).all():
-            raise InputError("lengths must hold one number for each edge, none of them negative or NaN.")
-        if len(np.unique(self._sources)) < len(self._sources):
-            raise InputError("sources names a vertex twice; give each endpoint its own.")
-        arcs = np.argsort(ends, kind="stable")
-        self._graph = np.append(0, np.cumsum(np.bincount(ends, minlength=vertices))), ends[arcs ^ 1], arcs >> 1
-        self._shape = (vertices, len(self._sources))
-
-    def _offers(self, psi: Floats, count: int) -> Offers:
-        size = self._shape[0]
-        endpoint, cost, entering = np.zeros((size, count), np.int64), np.full((size, count), np.inf), np.full(size, -1)
-        _label(*self._graph, self._lengths, self._sources, psi, endpoint, cost, entering, np.zeros(size, np.int64))
-        return Offers(endpoint, cost, entering)
+    def _reach(self) -> tuple[Ints, Bools]:
+        return distinct_rows(np.isfinite(self.values))
 
 
-@kernel
-def _label(
-    start: Ints,
-    neighbour: Ints,
-    edge: Ints,
-    lengths: Floats,
-    sources: Ints,
-    psi: Floats,
-    endpoint: Ints,
-    cost: Floats,
-    entering: Ints,
-    labels: Ints,
-) -> None:
-    """Dijkstra from all sources, each starting at minus its price, that settles a vertex once for each column."""
-    heap = [(-psi[0], np.int64(0), sources[0], np.int64(-1))]
-    for k in range(1, len(sources)):
-        heapq.heappush(heap, (-psi[k], np.int64(k), sources[k], np.int64(-1)))
-    columns = cost.shape[1]
-    for vertex in sources:
-        labels[vertex] = columns
-    while heap:
-        distance, source, vertex, via = heapq.heappop(heap)
-        column = 0 if via < 0 else labels[vertex]
-        fresh = column < columns
-        for k in range(column):
-            fresh &= endpoint[vertex, k] != source
-        if not fresh:
-            continue
-        endpoint[vertex, column], cost[vertex, column] = source, distance + psi[source]
-        labels[vertex] += via >= 0
-        if column == 0:
-            entering[vertex] = via
-        for at in range(start[vertex], start[vertex + 1]):
-            if labels[neighbour[at]] < columns and edge[at] != via:
-                heapq.heappush(heap, (distance + lengths[edge[at]], source, neighbour[at], edge[at]))
+def distinct_rows(table: Bools) -> tuple[Ints, Bools]:
+    """The position of each row among the distinct rows, and those rows."""
+    if table.all():
+        return np.zeros(len(table), np.int64), table[:1]
+    packed = np.ascontiguousarray(np.packbits(table, axis=1))
+    _, first, position = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    return position, table[first]
+
+
+@lean_kernel
+def _row_minima(values: Floats, prices: Floats, endpoint: Ints, cost: Floats, level: Floats) -> None:
+    for x in range(values.shape[0]):
+        best, least = -1, np.inf
+        for i in range(values.shape[1]):
+            if values[x, i] - prices[i] < least:
+                best, least = i, values[x, i] - prices[i]
+        endpoint[x], level[x] = best, least
+        cost[x] = values[x, best] if best >= 0 else 0.0

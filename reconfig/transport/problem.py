@@ -1,134 +1,170 @@
-"""The problem's data, its dual function and its supergradient."""
+"""Problem (1): the assignment of customers to endpoints, and the flows that feed the endpoints."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
-from reconfig._arrays import Floats, Ints
+from reconfig._arrays import Floats
 from reconfig.errors import InputError
-from reconfig.transport.costs import Geodesic, Matrix, Offers, indices
+from reconfig.transport._checks import bounds, floats, indices, one_each, positive, reject, vector, whole
+from reconfig.transport._links import Links, costed_links, join, linear_links
+from reconfig.transport._network import BALANCE, Network
+from reconfig.transport.costs import Cost
+from reconfig.transport.demand import Density, Sampler, Shards, customers
+from reconfig.transport.errors import InfeasibleError
+from reconfig.transport.euclidean import Euclidean
+from reconfig.transport.flow_costs import Convex, Quadratic
 
 
-class InfeasibleError(InputError):
-    """No assignment and flows can serve the demand."""
-
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class FlexibleSupply:
-    """Nodes that give or take any amount at no cost, like a grid's slack. Their price is zero."""
+    """Supplies at `nodes` that the solver chooses between `lower` and `upper`, on top of the fixed ones.
+
+    An array `cost` means ``cost * y**2``. With the defaults each is a slack: unbounded and free of charge.
+    """
 
     nodes: ArrayLike
-
-
-def _numbers(name: str, values: ArrayLike, size: int | None = None, *, finite: bool = True) -> Floats:
-    array = np.array(values, dtype=np.float64)
-    array = np.full(size, array) if size is not None and not array.ndim else array
-    if array.ndim != 1 or size not in (None, len(array)):
-        raise InputError(
-            f"{name} has shape {array.shape}; give one number for each {'item' if size is None else 'arc'}."
-        )
-    if (bad := ~np.isfinite(array) if finite else np.isnan(array)).any():
-        raise InputError(f"{name}[{bad.argmax()}] is {array[bad][0]}; give a number.")
-    return array
+    lower: ArrayLike = -np.inf
+    upper: ArrayLike = np.inf
+    cost: ArrayLike | Quadratic | Convex = 0.0
 
 
 class Problem:
-    """Minimise the cost of serving each customer from an endpoint, plus d p^2 on each arc that carries p.
+    """Minimise the cost of assigning `demand` to `endpoints` plus that of the flows which balance every node.
 
-    At each node, flow out less flow in equals `supply` less the `demand` assigned to it. `arcs` has shape (m, 2),
-    `arc_cost` holds each d, and `lower` and `upper` bound each p. `cost` has shape (customers, endpoints), or is a
-    `Geodesic`.
+    Args:
+        supply: The net supply of each node; negative for a load.
+        arcs: Shape (m, 2): the tail and head of each arc. A negative flow runs from head to tail.
+        arc_cost: Positive numbers d for the cost ``d * p**2``, a `Quadratic` or a `Convex`.
+        lower, upper: Bounds on the arc flows.
+        endpoints: The node of each endpoint.
+        demand: The mass of each customer, a `Density`, a `Sampler` or `Shards`.
+        cost: Shape (customers, endpoints), with inf where an endpoint cannot serve; a `Euclidean` or a `Geodesic`.
+            `Shards` bring their own.
+        flexible: Supplies that are variables.
+        capacity: The most that each endpoint may serve.
+
+    Raises:
+        InputError: An argument is malformed.
+        InfeasibleError: Total supply cannot equal total demand. `solve` finds the other causes of infeasibility.
     """
 
     def __init__(
         self,
         *,
         supply: ArrayLike,
-        arcs: ArrayLike,
-        arc_cost: ArrayLike,
-        endpoints: ArrayLike,
-        demand: ArrayLike,
-        cost: ArrayLike | Geodesic,
+        arcs: ArrayLike = (),
+        arc_cost: ArrayLike | Quadratic | Convex = (),
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
+        endpoints: ArrayLike,
+        demand: ArrayLike | Density | Sampler | Shards,
+        cost: ArrayLike | Cost | None = None,
         flexible: FlexibleSupply | None = None,
+        capacity: ArrayLike | None = None,
     ) -> None:
-        self._supply, self._demand = _numbers("supply", supply), _numbers("demand", demand)
-        size = len(self._supply)
-        ends, self._endpoints = indices("arcs", arcs, size, (-1, 2)), indices("endpoints", endpoints, size)
-        self._d = _numbers("arc_cost", arc_cost, len(ends))
-        self._lower = _numbers("lower", lower, len(ends), finite=False)
-        self._upper = _numbers("upper", upper, len(ends), finite=False)
-        self._cost = cost if isinstance(cost, Geodesic) else Matrix(cost)
-        self._free = ~np.isin(np.arange(size), indices("flexible.nodes", flexible.nodes if flexible else [], size))
-        cells = np.tile([1.0, -1.0], len(ends)), (np.repeat(np.arange(len(ends)), 2), ends.ravel())
-        self._incidence = csr_array(cells, shape=(len(ends), size))
-        self._outflow = self._incidence.T.tocsr()
-        for bad, cause in (
-            (self._demand < 0, "demand[{}] is negative"),
-            (self._d <= 0, "arc_cost[{}] is not positive"),
-            (self._lower > self._upper, "lower[{}] is above upper"),
-        ):
-            if bad.any():
-                raise InputError(cause.format(bad.argmax()) + "; correct it.")
-        if self._cost._shape != (shape := (len(self._demand), len(self._endpoints))) or 0 in shape:
-            raise InputError(f"cost has shape {self._cost._shape}; give (customers, endpoints) = {shape}, none empty.")
-        given, wanted = self._supply.sum(), self._demand.sum()
-        if self._free.all() and abs(given - wanted) > 1e-9 * abs(self._supply).sum():
-            raise InfeasibleError(f"The supply ({given:g}) differs from the demand ({wanted:g}); balance them.")
+        fixed = vector(supply, "supply")
+        nodes = len(fixed)
+        stations = indices(endpoints, "endpoints", nodes, "node")
+        if not len(stations):
+            raise InputError("endpoints is empty; at least one node must serve the customers.")
+        total = self._set_demand(demand, cost, len(stations))
 
-    def flows(self, psi: Floats) -> Floats:
-        """The arc flows at prices `psi`: the paper's (5)."""
-        return np.asarray(np.clip(self._incidence @ psi / (2 * self._d), self._lower, self._upper))
+        ends = indices(arcs, "arcs", nodes, "node", pairs=True)
+        lines = costed_links(ends, bounds(lower, upper, len(ends), "arc"), arc_cost, "arc_cost", "arc")
+        if not lines.curves:
+            reject(lines.quadratic == 0, "arc_cost", "is zero, but arc costs must be strictly convex")
 
-    def cells(self, psi: Floats) -> Ints:
-        """The Laguerre cells: each customer's position in `endpoints`."""
-        return self._offers(psi, 1).endpoint[:, 0]
+        most = one_each(np.inf if capacity is None else capacity, "capacity", len(stations), "endpoint", infinite=True)
+        reject(most < 0, "capacity", "is negative")
+        limited = np.flatnonzero(most < np.inf)
+        outlets = stations.copy()
+        outlets[limited] = nodes + np.arange(len(limited))
+        gates = linear_links(stations[limited], outlets[limited], -np.inf, most[limited], np.zeros(len(limited)))
 
-    def dual(self, psi: Floats) -> float:
-        """The paper's (4), a lower bound on the optimum. Flexible nodes must have price zero."""
-        return self._dual(psi, self._offers(psi, 1))
+        sources = _flexible_links(flexible, nodes, ground=nodes + len(limited))
+        supplies = np.concatenate([fixed, np.zeros(len(limited) + 1)])
+        links = join([lines, sources, gates])
+        self._network = Network(supplies, links, stations, outlets, nodes, len(lines), len(sources), total)
+        _require_solvable(self._network, sources)
 
-    def supergradient(self, psi: Floats) -> Floats:
-        """The paper's (6) and (7): what is left over at each node."""
-        return self._surplus(psi, self._masses(self._offers(psi, 1)))
+    def sample(self, count: int, *, seed: int = 0) -> "Problem":
+        """The problem in which `count` points drawn from the `Sampler` share its demand equally."""
+        if not isinstance(self._source, Sampler):
+            raise InputError("Only a problem whose demand is a Sampler can be sampled.")
+        sampled = copy(self)
+        sampled._source = None
+        sampled._masses, sampled._cost = self._draw(
+            np.random.default_rng(whole(seed, "seed", 0)), whole(count, "count")
+        )
+        return sampled
 
-    def _offers(self, psi: Floats, count: int) -> Offers:
-        offers = self._cost._offers(np.asarray(psi, dtype=np.float64)[self._endpoints], count)
-        if (stranded := np.isinf(offers.cost[:, 0])).any():
-            if (loaded := stranded & (self._demand > 0)).any():
-                raise InfeasibleError(f"No endpoint reaches customer {loaded.argmax()}; give it a finite cost.")
-            offers.cost[stranded, 0] = 0.0
-        return offers
+    def _draw(self, generator: np.random.Generator, count: int) -> tuple[Floats, Cost]:
+        assert isinstance(self._source, Sampler) and isinstance(self._cost, Euclidean)
+        points = floats(self._source.draw(generator, count), "The sampler's points")
+        if points.shape[:1] != (count,):
+            raise InputError(f"The sampler returned shape {points.shape} when asked for {count} points.")
+        return np.full(count, self._network.demand / count), self._cost._at(points)
 
-    def _masses(self, offers: Offers) -> Floats:
-        return np.asarray(np.bincount(offers.endpoint[:, 0], self._demand, len(self._endpoints)))
+    def _customers(self) -> tuple[Floats, Cost]:
+        """The masses and costs of all customers."""
+        if isinstance(self._source, Sampler):
+            raise InputError('A Sampler lists no customers. Use method="stochastic", or problem.sample(count).')
+        if isinstance(self._source, Shards):
+            raise InputError("Only the agents load Shards. Use run_agents.")
+        return self._masses, self._cost
 
-    def _surplus(self, psi: Floats, masses: Floats) -> Floats:
-        served = np.bincount(self._endpoints, masses, len(psi))
-        return np.asarray((self._supply - served - self._outflow @ self.flows(psi)) * self._free)
+    def _set_demand(
+        self, demand: ArrayLike | Density | Sampler | Shards, cost: ArrayLike | Cost | None, endpoints: int
+    ) -> float:
+        """Check and keep the customers, and return their total mass."""
+        self._source = demand if isinstance(demand, Sampler | Shards) else None
+        if isinstance(demand, Shards):
+            if cost is not None:
+                raise InputError("Shards bring their own costs; leave cost out.")
+            if len(demand.loaders) != endpoints or not all(callable(load or abs) for load in demand.loaders):
+                raise InputError(f"Shards needs a function or None for each endpoint ({endpoints}).")
+            return positive(demand.total, "total")
+        if cost is None:
+            raise InputError("cost is missing: give a matrix, a Euclidean or a Geodesic.")
+        if isinstance(demand, Sampler):
+            if not callable(demand.draw) or not isinstance(cost, Euclidean) or cost._placed:
+                raise InputError("A Sampler needs a function that draws points, and a Euclidean cost without points.")
+            self._masses, self._cost = customers((), cost, endpoints)
+            return positive(demand.total, "total")
+        if isinstance(cost, Euclidean) and not cost._placed:
+            if not isinstance(demand, Density):
+                raise InputError("Euclidean needs points, unless the demand is a Density or a Sampler.")
+            cost = cost._at(demand.points)
+        self._masses, self._cost = customers(demand.masses if isinstance(demand, Density) else demand, cost, endpoints)
+        return float(self._masses.sum())
 
-    def _network_dual(self, psi: Floats) -> float:
-        flows = self.flows(psi)
-        return float(psi @ self._supply + flows @ (self._d * flows - self._incidence @ psi))
 
-    def _dual(self, psi: Floats, offers: Offers) -> float:
-        cheapest = offers.cost[:, 0] - psi[self._endpoints][offers.endpoint[:, 0]]
-        return float(self._demand @ cheapest) + self._network_dual(psi)
+def _flexible_links(flexible: FlexibleSupply | None, nodes: int, ground: int) -> Links:
+    flexible = FlexibleSupply(nodes=()) if flexible is None else flexible
+    if not isinstance(flexible, FlexibleSupply):
+        raise InputError(f"flexible must be a FlexibleSupply, not {type(flexible).__name__}.")
+    at = indices(flexible.nodes, "flexible.nodes", nodes, "node")
+    limits = bounds(flexible.lower, flexible.upper, len(at), "flexible node", "flexible.")
+    ends = np.stack([np.full(len(at), ground), at], axis=1)
+    return costed_links(ends, limits, flexible.cost, "flexible.cost", "flexible node")
 
-    def _check_capacity(self) -> None:
-        """Raise if the arcs cannot carry the demand even with every endpoint open to every customer."""
-        from scipy.optimize import linprog
-        from scipy.sparse import bmat
 
-        count, scale = len(self._endpoints), max(self._demand.sum(), abs(self._supply).max(), 1e-300)
-        served = csr_array((np.ones(count), (self._endpoints, np.arange(count))), shape=(len(self._supply), count))
-        rows = bmat([[self._outflow[self._free], served[self._free]], [None, np.ones((1, count))]])
-        totals = np.append(self._supply[self._free], self._demand.sum()) / scale
-        bounds = np.vstack([np.column_stack([self._lower, self._upper]) / scale, np.tile([0, np.inf], (count, 1))])
-        if linprog(np.zeros(len(bounds)), A_eq=rows, b_eq=totals, bounds=bounds).status == 2:
-            raise InfeasibleError(
-                "The arcs cannot carry the supply to the endpoints; widen lower and upper, or add arcs."
-            )
+def _require_solvable(network: Network, sources: Links) -> None:
+    fixed, slack = network.supply.sum(), BALANCE * network.mass
+    least, most = fixed + sources.lower.sum(), fixed + sources.upper.sum()
+    if not least - slack <= network.demand <= most + slack:
+        offered = f"{least:.12g}" if least == most else f"between {least:.12g} and {most:.12g}"
+        raise InfeasibleError(
+            f"Supply and demand are unbalanced: the total supply is {offered}, the total demand {network.demand:.12g}."
+        )
+    low, high = network.price_range
+    if (low > high).any():
+        raise InputError(
+            f"The cost is unbounded: at node {np.argmax(low > high)} one flexible supply can sell without limit "
+            "to another that pays more. Bound one of them."
+        )
+    for curve in network.links.curves:
+        curve.require_convex(network.links.lower[curve.links], network.links.upper[curve.links], network.mass)

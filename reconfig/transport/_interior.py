@@ -1,0 +1,125 @@
+"""Convex minimum-cost flow by a primal-dual interior-point method (Mehrotra's predictor and corrector)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reconfig._arrays import Floats
+from reconfig.transport._laplacian import Laplacian
+from reconfig.transport._links import Links, totals
+
+_ITERATIONS = 150
+_PATIENCE = 12
+"""Iterations without progress after which rounding, or infeasibility, is taken to be the cause."""
+
+
+def cheapest_flows(
+    links: Links, supply: Floats, start: Floats, *, core: int, ground: int, mass: float, price: float, accuracy: float
+) -> tuple[Floats, Floats]:
+    """The flows of least cost that balance every node but `ground`, and the prices that support them.
+
+    `start` lies strictly within the bounds, where they differ. `mass` and `price` are typical sizes; the search ends
+    when the error in cost is `accuracy` times their product. The caller must check the answer, which is only the best
+    iterate if no flows balance. See `Laplacian` for `core`.
+    """
+    flows = links.lower.copy()
+    free = np.flatnonzero(links.lower < links.upper)
+    flows[free] = 0
+    supply = supply - links.outflow(flows, len(supply))
+    prices = np.zeros(len(supply))
+    if len(free):
+        with np.errstate(all="ignore"):
+            path = _Path(links.take(free), supply, start[free], core, ground, mass, price)
+            flows[free], prices = path.follow(accuracy)
+    return flows, prices
+
+
+def interior_start(links: Links, mass: float) -> Floats:
+    """Flows near zero that keep away from their bounds."""
+    room = np.minimum(mass, (links.upper - links.lower) / 2)
+    return np.zeros(len(links)).clip(links.lower + room, links.upper - room)
+
+
+def shifted(links: Links, prices: Floats) -> Links:
+    """The links with costs for which the optimal prices are lower by `prices`."""
+    return replace(links, linear=links.linear - links.tension(prices))
+
+
+class _Path:
+    """The iterate: flows and prices, and for each finite bound the room to it and its multiplier."""
+
+    def __init__(
+        self, links: Links, supply: Floats, flows: Floats, core: int, ground: int, mass: float, price: float
+    ) -> None:
+        self.links, self.supply, self.ground, self.mass, self.price = links, supply, ground, mass, price
+        self.laplacian = Laplacian(links.tail, links.head, len(supply), core, ground)
+        below, above = np.flatnonzero(links.lower > -np.inf), np.flatnonzero(links.upper < np.inf)
+        self.bounded = np.concatenate([below, above])
+        self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
+        self.flows, self.prices = flows, np.zeros(len(supply))
+        self.room = np.concatenate([(flows - links.lower)[below], (links.upper - flows)[above]])
+        steepest = max(price, np.abs(links.slope(flows)).max())
+        self.multiplier = steepest * mass / np.sqrt(max(len(self.room), 1)) / self.room
+
+    def follow(self, accuracy: float) -> tuple[Floats, Floats]:
+        links, count = self.links, len(self.links)
+        best, least, waited = (self.flows, self.prices), np.inf, 0
+        for _ in range(_ITERATIONS):
+            surplus = self.supply - links.outflow(self.flows, len(self.supply))
+            surplus[self.ground] = 0
+            slope = links.slope(self.flows)
+            force = links.tension(self.prices) - slope
+            residual = force + totals(self.bounded, self.sign * self.multiplier, count)
+            gap = float(self.room @ self.multiplier)
+            unsettled = np.maximum(np.abs(residual) - 1e-14 * np.abs(slope), 0) @ np.abs(self.flows)
+            cost_error = float(gap + unsettled) / (self.mass * self.price)
+            error = max(cost_error / accuracy, np.abs(surplus).sum() / (1e-10 * self.mass))
+            waited = 0 if error < 0.9 * least else waited + 1
+            if error < least:
+                best, least = (self.flows, self.prices), error
+            if error <= 1 or not np.isfinite(error) or waited > (_PATIENCE if least > 1e3 else 2):
+                break
+            # The floor stands in for the missing curvature of links that are linear and unbounded.
+            floor = 1e-8 * min(max(cost_error, 1e-6), 1.0) * self.price / self.mass
+            curvature = links.curvature(self.flows, self.mass)
+            stiffness = curvature + totals(self.bounded, self.multiplier / self.room, count)
+            self.laplacian.factor(1 / np.maximum(stiffness, floor))
+            self._advance(force, surplus, gap, slope, stiffness - curvature)
+        return best
+
+    def _advance(self, force: Floats, surplus: Floats, gap: float, slope: Floats, barrier: Floats) -> None:
+        room, multiplier = self.room, self.multiplier
+        flows, prices = self.laplacian.step(force, surplus)
+        length = 1.0
+        if len(room):
+            opening = self.sign * flows[self.bounded] / room
+            length = 1 / max(1.0, -opening.min(), 1 + opening.max())
+            products = room * multiplier
+            second = products * opening * (1 + opening)
+            shrink = max(1 - length - length**2 * second.sum() / gap, 0.0)
+            centring = min(shrink, 0.95) ** 3
+            pull = (centring * gap / len(room) + min(1.0, 1.5 * length) ** 2 * second) / room
+            # Balancing no faster than the gap closes keeps the prices bounded when some bound must be met exactly.
+            surplus = (1 - centring) * surplus
+            flows, prices = self.laplacian.step(force + totals(self.bounded, self.sign * pull, len(force)), surplus)
+            opening = self.sign * flows[self.bounded] / room
+            growth = pull / multiplier - 1 - opening
+            length = min(1.0, max(0.99, 1 - shrink / 10 - 1e-4) / max(-opening.min(), -growth.min(), 0.5))
+        if self.links.curves:
+            length = self._damp(length, flows, slope, barrier)
+        if len(room):
+            self.room, self.multiplier = room * (1 + length * opening), multiplier * (1 + length * growth)
+        self.flows = (self.flows + length * flows).clip(self.links.lower, self.links.upper)
+        self.prices = self.prices + length * prices
+
+    def _damp(self, length: float, step: Floats, slope: Floats, barrier: Floats) -> float:
+        """Shorten the step until the cost along it curves little more than the Newton model expects."""
+        links = self.links
+        expected = float((links.curvature(self.flows, self.mass) + barrier) @ step**2)
+        noise = 1e-14 * float(np.abs(slope) @ np.abs(step))
+        for _ in range(60):
+            moved = (self.flows + length * step).clip(links.lower, links.upper)
+            if (links.slope(moved) - slope) @ step <= 1.5 * expected + noise:
+                break
+            length /= 2
+        return length

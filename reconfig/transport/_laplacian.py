@@ -1,0 +1,153 @@
+"""Newton steps for flows: a sparse factorisation of weighted Laplacians that never subtracts.
+
+Interior-point weights span thirty orders of magnitude. Cholesky would lose the small ones by cancellation on the
+diagonal; here each pivot is the sum of the weights that remain, so it is accurate whatever their range.
+"""
+
+import heapq
+
+import numpy as np
+
+from reconfig._arrays import Floats, Ints
+from reconfig._jit import lean_kernel
+from reconfig.transport._links import totals
+
+
+class Laplacian:
+    """The Laplacian of the links from `tail` to `head`, for weights that change while the pattern stays.
+
+    The price of `ground` is held at zero, as is that of one node in each part that does not reach it. Nodes from
+    `core` up are only heads of links from below `core`, and are eliminated first.
+    """
+
+    def __init__(self, tail: Ints, head: Ints, nodes: int, core: int, ground: int) -> None:
+        order, fill = _minimum_degree(_core_pairs(tail, head, core), core, ground)
+        self._rank = np.concatenate([np.argsort(order) + nodes - core, np.arange(nodes - core)])
+        self._order = np.concatenate([np.arange(core, nodes), order])
+        self._tail, self._head = self._rank[tail], self._rank[head]
+        codes = np.minimum(self._tail, self._head) * nodes + np.maximum(self._tail, self._head)
+        entries = _distinct(np.concatenate([codes[tail != head], self._rank[fill] @ np.array([nodes, 1])]))
+        self._slot = np.where(tail == head, len(entries), np.searchsorted(entries, codes))
+        self._column, self._row = np.divmod(entries, nodes)
+        self._start = np.searchsorted(self._column, np.arange(nodes + 1))
+        self._by_row = np.argsort(self._row, kind="stable")
+        self._pivots, self._work = np.zeros(nodes), np.zeros(nodes)
+
+    def factor(self, weights: Floats) -> None:
+        self._weights = weights
+        self._shares = totals(self._slot, weights, len(self._row) + 1)
+        self._work[:] = 0
+        _eliminate(self._start, self._row, self._column, self._by_row, self._shares, self._pivots, self._work)
+
+    def step(self, force: Floats, surplus: Floats) -> tuple[Floats, Floats]:
+        """The changes of flow, ``weights * (force + change of tension)``, that carry `surplus` away; and of price."""
+        flows, prices, ordered = self._weights * force, np.zeros(len(surplus)), surplus[self._order]
+        factors = self._start, self._row, self._shares, self._pivots
+        for _ in range(2):  # The second pass carries away what rounding left on the heaviest links.
+            _carry(self._tail, self._head, self._weights, *factors, ordered, self._work, prices, flows)
+        return flows, prices[self._rank]
+
+
+def _distinct(values: Ints) -> Ints:
+    values = np.sort(values)
+    return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
+
+
+def _core_pairs(tail: Ints, head: Ints, core: int) -> Ints:
+    """The pairs of core nodes that are neighbours once the other nodes are eliminated."""
+    inner = head < core
+    codes = [tail[inner] * core + head[inner]]
+    outer, member = np.divmod(np.sort(head[~inner] * core + tail[~inner]), core)
+    first, distance = np.arange(len(outer)), 0
+    outer = np.append(outer, -1)
+    while len(first):
+        distance += 1
+        first = first[outer[first + distance] == outer[first]]
+        codes.append(_distinct(member[first] * core + member[first + distance]))
+    return np.stack(np.divmod(_distinct(np.concatenate(codes)), core), axis=1)
+
+
+def _minimum_degree(pairs: Ints, count: int, last: int) -> tuple[Ints, Ints]:
+    """An elimination order that ends with `last`, and each node paired with its neighbours when it is eliminated."""
+    neighbours: list[set[int]] = [set() for _ in range(count)]
+    for a, b in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
+        neighbours[a].add(b)
+        neighbours[b].add(a)
+    heap = sorted((len(around), node) for node, around in enumerate(neighbours) if node != last)
+    order: dict[int, int] = {}
+    later: list[int] = []
+    while heap:
+        degree, node = heapq.heappop(heap)
+        around = neighbours[node]
+        if node in order or degree != len(around):
+            continue
+        complete = degree == count - len(order) - 1
+        order[node] = degree
+        later += around
+        for other in around:
+            theirs = neighbours[other]
+            if not complete:
+                theirs |= around
+            theirs -= {node, other}
+            if other != last:
+                heapq.heappush(heap, (len(theirs), other))
+    nodes = np.array([*order, last])
+    return nodes, np.stack([np.repeat(nodes, [*order.values(), 0]), np.array(later, np.int64)], axis=1)
+
+
+@lean_kernel
+def _eliminate(
+    start: Ints, row: Ints, column: Ints, by_row: Ints, shares: Floats, pivots: Floats, work: Floats
+) -> None:
+    """Turn the weights in `shares` into each node's shares of its pivot, one column at a time."""
+    cursor = 0
+    for node in range(len(pivots)):
+        while cursor < len(by_row) and row[by_row[cursor]] == node:
+            entry = by_row[cursor]
+            weight = shares[entry] * pivots[column[entry]]
+            for below in range(entry + 1, start[column[entry] + 1]):
+                work[row[below]] += weight * shares[below]
+            cursor += 1
+        pivot = 0.0
+        for entry in range(start[node], start[node + 1]):
+            shares[entry] += work[row[entry]]
+            work[row[entry]] = 0.0
+            pivot += shares[entry]
+        pivots[node] = pivot
+        if pivot > 0:
+            for entry in range(start[node], start[node + 1]):
+                shares[entry] /= pivot
+
+
+@lean_kernel
+def _carry(
+    tail: Ints,
+    head: Ints,
+    weights: Floats,
+    start: Ints,
+    row: Ints,
+    shares: Floats,
+    pivots: Floats,
+    surplus: Floats,
+    work: Floats,
+    prices: Floats,
+    flows: Floats,
+) -> None:
+    """Add to `prices` and `flows` what it takes for the flows to carry `surplus` away."""
+    for node in range(len(work)):
+        work[node] = surplus[node]
+    for link in range(len(tail)):
+        if tail[link] != head[link]:
+            work[tail[link]] -= flows[link]
+            work[head[link]] += flows[link]
+    for node in range(len(work)):
+        for entry in range(start[node], start[node + 1]):
+            work[row[entry]] += shares[entry] * work[node]
+    for node in range(len(work) - 1, -1, -1):
+        price = work[node] / pivots[node] if pivots[node] > 0 else 0.0
+        for entry in range(start[node], start[node + 1]):
+            price += shares[entry] * work[row[entry]]
+        work[node] = price
+        prices[node] += price
+    for link in range(len(tail)):
+        flows[link] += weights[link] * (work[tail[link]] - work[head[link]])
