@@ -1,1 +1,23 @@
-"""Reading and writing grid files. Internal: `reconfig.read_grid` and `reconfig.write_grid` are the public names."""
+"""Reading and writing grids, profiles and bus tables.
+
+Names load on first use, so that `reconfig.files.atomic` does not import pandapower.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from reconfig.files.bus_table import read_bus_table
+    from reconfig.files.profiles import read_profiles
+    from reconfig.files.read import read_grid
+    from reconfig.files.write import write_grid
+
+__all__ = ["read_bus_table", "read_grid", "read_profiles", "write_grid"]
+
+_MODULES = {"read_bus_table": "bus_table", "read_grid": "read", "read_profiles": "profiles", "write_grid": "write"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

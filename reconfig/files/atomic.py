@@ -1,7 +1,8 @@
-"""Writing a file so that it is either complete or untouched."""
+"""Output that appears whole or not at all."""
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,25 +10,57 @@ from pathlib import Path
 from reconfig.errors import InputError
 
 
-def check_writable(path: Path) -> None:
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path}: cannot write here; name a file in a folder that exists and is writable.")
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise `InputError` now if `path` could not be written later. Leaves nothing behind."""
+    with _explained(path):
+        _reserve(_target(path), Path(path).suffix).unlink()
 
 
 @contextmanager
-def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
-    """A draft beside `target`, with its suffix, that replaces it if the block succeeds."""
-    path = Path(target)
-    check_writable(path)
-    draft = path.with_name(f".{secrets.token_hex(8)}{path.suffix}")
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, which replaces `path` if the block succeeds.
+
+    No file exists there yet. A replaced file keeps its permissions, and a symbolic link is written through.
+    """
+    with _explained(path):
+        target = _target(path)
+        temporary = _reserve(target, Path(path).suffix)
+        temporary.unlink()  # Some writers, such as GeoPackage's, take an existing file for one to add to.
+        try:
+            yield temporary
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def _target(path: str | os.PathLike[str]) -> Path:
+    if "\0" in os.fspath(path):
+        raise InputError(f"Cannot write {os.fspath(path)!r}: that is no file name.")
+    target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (Path's raises for an unknown user)
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {path}: the folder {target.parent} does not exist. Create it first.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {path}: it is a folder or a device. Give a file name.")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+    return target
+
+
+def _reserve(target: Path, suffix: str) -> Path:
+    temporary = target.with_name(f".{target.stem[:40]}-{secrets.token_hex(8)}{suffix}")
+    temporary.touch(exist_ok=False)
+    return temporary
+
+
+@contextmanager
+def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        if path.exists():
-            draft.chmod(path.stat().st_mode)
-        draft.replace(path)
+        yield
     except OSError as error:
-        raise InputError(f"{path}: cannot write the file ({error.strerror}); choose another place.") from error
-    finally:
-        draft.unlink(missing_ok=True)
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Close it in other programs, or choose another place."
+        ) from error

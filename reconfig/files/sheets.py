@@ -1,0 +1,138 @@
+"""The cells of CSV files and workbooks, as spreadsheets really save them."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from pathlib import Path
+from typing import Any
+
+from reconfig._optional import require
+from reconfig.errors import InputError
+from reconfig.files.source import MAX_BYTES, ZIP_MARK, decode, read_bytes
+
+MAX_CELLS = 200_000_000
+_DELIMITERS = "\t;|,"
+"""In order of preference: a comma may also be a decimal mark."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not empty. They may differ in length, and None is a blank cell."""
+
+    name: str
+    rows: list[Sequence[Any]]
+    row_numbers: list[int]
+    """As a spreadsheet shows them."""
+    delimiter: str | None = None
+    """None in a workbook."""
+
+    def columns(self, first_row: int) -> list[tuple[Any, ...]]:
+        """The cells from the row at that position on, by column."""
+        rows = self.rows[first_row:]
+        if len(rows) * max(map(len, rows), default=0) > MAX_CELLS:
+            raise InputError(f"it spans more than the limit of {MAX_CELLS:,} cells. Delete stray cells, or split it.")
+        return list(zip_longest(*rows))
+
+
+def text_of(cell: Any) -> str:
+    """A cell as trimmed text, whole numbers without a decimal point."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return "" if cell is None else str(cell).strip()
+
+
+def folded(cell: Any) -> str:
+    """A cell's text without differences of letter case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", text_of(cell)).casefold().split())
+
+
+def keyword(cell: Any) -> str:
+    """A heading as an identifier: "Transmission bus" gives transmission_bus."""
+    return re.sub(r"[ -]", "_", folded(cell))
+
+
+def filled(row: Iterable[Any]) -> int:
+    return sum(cell is not None for cell in row)
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """The sheets of a workbook that are not empty, or a CSV file as one sheet named after the file."""
+    content = read_bytes(path)
+    sheets = workbook_sheets(content) if content.startswith(ZIP_MARK) else [_csv_sheet(decode(content, path), path)]
+    if not any(sheet.rows for sheet in sheets):
+        raise InputError("all its cells are empty. Save it again with its data.")
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def _sheet(name: str, rows: Iterable[Sequence[Any]], delimiter: str | None = None, first_number: int = 1) -> Sheet:
+    sheet, cells = Sheet(name, [], [], delimiter), 0
+    for number, row in enumerate(rows, first_number):
+        cells += len(row) or 1
+        if cells > MAX_CELLS:
+            raise InputError(f"it has more than the limit of {MAX_CELLS:,} cells in a sheet. Split it.")
+        if row.count(None) < len(row):
+            sheet.rows.append(row)
+            sheet.row_numbers.append(number)
+    return sheet
+
+
+def _csv_sheet(text: str, path: Path) -> Sheet:
+    declared = re.match(r'"?sep=(.)"?[,;]*(\r\n|\r|\n)', text, re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda mark: _regularity(text[: 2**22], mark))
+    name = path.stem if path.suffix.casefold() in (".csv", ".tsv", ".txt") else path.name
+    try:
+        rows = ([cell.strip() or None for cell in row] for row in _split(text, delimiter))
+        return _sheet(name, rows, delimiter, 2 if declared else 1)
+    except (csv.Error, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"it is not a readable CSV file ({error}). Check its quotation marks.") from error
+
+
+def _split(text: str, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+
+
+def _regularity(text: str, delimiter: str) -> tuple[int, bool]:
+    """How many of the first rows this delimiter splits into the same number of cells. If none does, commas win."""
+    try:
+        widths = Counter(len(row) for row in islice(_split(text, delimiter), 200) if len(row) > 1)
+    except csv.Error:
+        return 0, False
+    return max(widths.values(), default=0), not widths and delimiter == ","
+
+
+def workbook_sheets(content: bytes) -> list[Sheet]:
+    """Every worksheet. A formula gives the value that the spreadsheet last stored for it."""
+    openpyxl = require("openpyxl", "excel", "Reading a workbook")
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {MAX_BYTES / 2**30:g} GiB. Use JSON or CSV.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            return [_sheet(sheet.title, _worksheet_rows(sheet)) for sheet in book.worksheets]
+    except InputError:
+        raise
+    except Exception as error:  # The ZIP, XML and workbook layers each have their own kinds.
+        raise InputError(
+            f"it is not a readable .xlsx workbook ({str(error)[:200]}). Unpack it if it is an archive, "
+            "or save it again as .xlsx."
+        ) from error
+
+
+def _worksheet_rows(sheet: Any) -> Iterator[list[Any]]:
+    sheet.reset_dimensions()  # Some programs state too small an extent, which would cut the table short.
+    for number, row in enumerate(sheet.iter_rows(values_only=True)):
+        if number > 2**20:
+            raise InputError(f"sheet {sheet.title} has more rows than a workbook can hold. Save it again.")
+        yield [None if isinstance(cell, str) and not cell.strip() else cell for cell in row]
