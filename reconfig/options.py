@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from reconfig.errors import InputError
 
@@ -75,3 +75,9 @@ class Options:
                 raise InputError(f"{name} has no meaning without profiles; give profiles too, or leave it out.")
         if self.method == "paper" and (self.max_operations is not None or self.operation_cost_kw):
             raise InputError("The paper's method does not count operations; use method='refined' to limit them.")
+
+
+def options_from(keywords: Mapping[str, Any]) -> Options:
+    if unknown := set(keywords) - {field.name for field in fields(Options)}:
+        raise InputError(f"There is no option {min(unknown)!r}; see help(reconfig.reconfigure).")
+    return Options(**keywords)

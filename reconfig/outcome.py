@@ -37,7 +37,7 @@ class Outcome:
         job, switching = self.job, switching_between(self.before, self.after)
         cells, substations = tables.cells_and_substations(job, self.mode)
         isolating = len(job.isolation)
-        vm_pu = abs(self.answer.state.voltage_pu[: len(job.grid.nodes)])
+        vm_pu = abs(self.answer.state.voltage_pu[: len(job.grid.nodes), : len(job.grid.steps.weight)])
         return Result(
             status=self._status(len(switching)),
             net=self.after,
@@ -54,6 +54,7 @@ class Outcome:
             seconds={},
             notes=(*self._notes(), *cautions),
             energy=self._energy(),
+            _cautions=tuple(cautions),
             _bound=partial(_bound, job.grid, self.mode, job.grid.steps.demand_pu.conj() / vm_pu),
             _curve=partial(
                 saving_curve, self.answer.flow.grid, self.answer.state.mode, self.options, isolating, self._old_kw
@@ -110,6 +111,8 @@ class Outcome:
                 if self.options.method == "paper"
                 else "The loss is higher than as found, since radiality, supply and limits rank before it."
             )
+        if self.job.profiles and self.job.profiles.many and self.new.figures.violations:
+            yield "Violations are listed for the verified steps, in which they are gravest; other steps may have more."
         if self._proved:
             yield f"No allowed radial state is better: all {self.answer.states_tried:,} were solved."
 
@@ -129,7 +132,7 @@ class Outcome:
             loss_mwh_after=after_mwh,
             saved_mwh=before_mwh - after_mwh,
             saved_money=None if price is None else price * (before_mwh - after_mwh),
-            verified_steps=tuple(range(steps)),
+            verified_steps=self.new.steps,
         )
 
 

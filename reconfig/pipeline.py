@@ -3,7 +3,7 @@
 import copy
 import logging
 import warnings
-from dataclasses import fields, replace
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -17,7 +17,8 @@ from reconfig.adapter.validate import cautions, working_copy
 from reconfig.adapter.verify import verify
 from reconfig.errors import ConvergenceError, InputError, ReconfigWarning
 from reconfig.grid.model import CLOSED, reached
-from reconfig.options import Options
+from reconfig.grid.series import scan
+from reconfig.options import Options, options_from
 from reconfig.outcome import Outcome
 from reconfig.radial.optimise import Answer, nearest_radial, optimise
 from reconfig.radial.restore import restore
@@ -42,25 +43,48 @@ def reconfigure(net: pandapowerNet, **options: Any) -> Result:
 
     Raises `InputError` for bad data or options, and `ConvergenceError` if no state found has a load flow.
     """
-    if unknown := set(options) - {field.name for field in fields(Options)}:
-        raise InputError(f"There is no option {min(unknown)!r}; see help(reconfig.reconfigure).")
-    settings, started = Options(**options), perf_counter()
+    settings, started = options_from(options), perf_counter()
     logger.info("Reading the network")
+    result = solve(read_baseline(net), settings, started)
+    for caution in result._cautions:
+        warnings.warn(caution, ReconfigWarning, stacklevel=2)
+    return result
+
+
+def read_baseline(net: pandapowerNet) -> pandapowerNet:
+    """A validated copy with its load flow as found, which any number of `solve` calls may share."""
     before = working_copy(net)
     run_load_flow(before)
-    job = job_of(before, settings)
-    notes = cautions(before)
+    return before
+
+
+def solve(before: pandapowerNet, options: Options, started: float | None = None) -> Result:
+    started, job, notes = started or perf_counter(), job_of(before, options), cautions(before)
     if job.approximated:
         notes.append(f"The search approximates {', '.join(job.approximated)}; the check solves them exactly.")
-    for note in notes:
-        warnings.warn(note, ReconfigWarning, stacklevel=2)
     read = perf_counter()
-    answer = _search(job, settings)
+    answer = _search_all_steps(job, options)
     searched = perf_counter()
     logger.info("Checking with pandapower")
-    result = _check(before, job, answer, settings).result(notes)
+    result = _check(before, job, answer, options).result(notes)
     seconds = {"read": read - started, "optimise": searched - read, "verify": perf_counter() - searched}
     return replace(result, seconds=seconds)
+
+
+def _search_all_steps(job: Job, options: Options) -> Answer:
+    """With many steps, search on a condensed few, and add the real ones in which the answer breaks a limit."""
+    answer = _search(job, options)
+    if not (job.profiles and job.profiles.many):
+        return answer
+    series, critical = job.profiles.on(job.net, job.adapted), np.zeros(0, dtype=np.int64)
+    for _ in range(0 if options.ignore_limits or options.method == "paper" else 6):
+        with threads(options.threads) as pool:
+            worst = scan(answer.flow, answer.state.mode, series, pool).worst_steps
+        if np.isin(worst[:4], critical).all():
+            break
+        critical = np.union1d(critical, worst[:4])
+        answer = _search(replace(job, grid=job.grid.with_steps(series.guarding(job.grid.steps, critical))), options)
+    return replace(answer, states_tried=None)
 
 
 def _search(job: Job, options: Options) -> Answer:

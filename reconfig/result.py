@@ -65,7 +65,7 @@ class Energy:
     saved_money: float | None
     """In the currency of `price_per_mwh`; None without a price."""
     verified_steps: tuple[int, ...]
-    """Row positions that pandapower solved."""
+    """Row positions that pandapower solved. Other steps come from reconfig's own AC load flow."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -98,6 +98,7 @@ class Result:
     notes: tuple[str, ...]
     """What was found and what the user should know, a sentence or two each."""
     energy: Energy | None
+    _cautions: tuple[str, ...]
     _bound: Callable[[], Bound]
     _curve: Callable[[], pd.DataFrame]
     _order: Callable[[], pd.DataFrame]

@@ -82,7 +82,9 @@ CHANGES = {
     "line open at its from end": lambda net: None,
     "line open at its to end": put("switch", 3, bus=2),
     "line open at both ends": lambda net: pp.create_switch(net, 2, 4, "l", closed=False),
-    "line to a bus out of service": lambda net: pp.create_line(net, 5, pp.create_bus(net, 20, in_service=False), 9, CABLE),
+    "line to a bus out of service": lambda net: pp.create_line(
+        net, 5, pp.create_bus(net, 20, in_service=False), 9, CABLE
+    ),
     "parallel and conductance": put("line", 2, parallel=2, g_us_per_km=5.0),
     "fixed loops on a feeder": fixed_ring,
     "fused buses": coupler(0),

@@ -132,7 +132,9 @@ def test_joined_networks_equal_the_single_one():
     pp.create_buses(high, 3, 110, name=["Source", "A", "B"])
     pp.create_ext_grid(high, 0, vm_pu=1.02)
     pp.create_lines(high, [0, 1, 2], [1, 2, 0], [10, 20, 40], "149-AL1/24-ST1A 110.0")
-    joined = reconfig.join(high, low, pd.DataFrame({"transmission_bus": ["A", 2], "distribution_bus": low.ext_grid.bus}))
+    joined = reconfig.join(
+        high, low, pd.DataFrame({"transmission_bus": ["A", 2], "distribution_bus": low.ext_grid.bus})
+    )
     single, (a, b) = copy.deepcopy(low), low.ext_grid.bus
     single.ext_grid["in_service"] = False
     pp.create_ext_grid(single, source := pp.create_bus(single, 110), vm_pu=1.02)
@@ -147,5 +149,7 @@ def test_graph():
     net = public("case33bw")
     edges = {key: data for *_, key, data in reconfig.to_networkx(net).edges(keys=True, data=True)}
     assert len(edges) == 37
-    assert edges["line", 5]["resistance_pu"] == pytest.approx(net.line.r_ohm_per_km[5] * net.line.length_km[5] / 12.66**2)
+    assert edges["line", 5]["resistance_pu"] == pytest.approx(
+        net.line.r_ohm_per_km[5] * net.line.length_km[5] / 12.66**2
+    )
     assert [key[1] for key, data in sorted(edges.items()) if not data["closed"]] == [32, 33, 34, 35, 36]

@@ -21,7 +21,13 @@ SEEDS = range(5)
 @cache
 def enumerated(seed):
     rows = [
-        (loss_kw(state), operations, state.res_bus.vm_pu.min(), state.res_line.loading_percent.max(), *state.line.in_service)
+        (
+            loss_kw(state),
+            operations,
+            state.res_bus.vm_pu.min(),
+            state.res_line.loading_percent.max(),
+            *state.line.in_service,
+        )
         for state, operations in radial_states(random_grid(seed))
     ]
     return pd.DataFrame(rows).rename(columns={0: "loss_kw", 1: "operations", 2: "vmin", 3: "loading"})
@@ -60,7 +66,14 @@ def test_options_and_their_pairs(seed, proving):
         "vmin": (vmin, states.vmin >= vmin),
         "max_loading": (loading, states.loading <= loading),
     }
-    for names in (["max_operations"], ["lock"], ["vmin"], ["max_loading"], ["lock", "max_operations"], ["vmin", "lock"]):
+    for names in (
+        ["max_operations"],
+        ["lock"],
+        ["vmin"],
+        ["max_loading"],
+        ["lock", "max_operations"],
+        ["vmin", "lock"],
+    ):
         allowed = states[np.all([cases[name][1] for name in names], axis=0)]
         result = reconfig.reconfigure(net, **{name: cases[name][0] for name in names})
         assert result.ok == (len(allowed) > 0), names
@@ -149,3 +162,24 @@ def test_saving_curve():
     assert len(curve) > 1
     for row in curve.itertuples():
         assert row.loss_kw == pytest.approx(states.loss_kw[states.operations <= row.operations].min(), rel=1e-6)
+
+
+def test_many_steps_give_the_best_state_that_holds_the_limits_in_all():
+    """Three patterns repeat for 60 steps. The third is a brief peak that hardly counts for the loss."""
+    net = random_grid(1)
+    patterns = np.random.default_rng(4).uniform(0, 1, (3, len(net.load))) * [[1], [1], [4]]
+    pattern = np.append(np.arange(59) % 2, 2)
+    hours, rows = np.where(pattern == 2, 0.01, 1), []
+    for state, _ in radial_states(net):
+        losses, lowest = [], []
+        for p_mw in patterns:
+            state.load["p_mw"] = p_mw
+            losses.append(loss_kw(state))
+            lowest.append(state.res_bus.vm_pu.min())
+        rows.append((np.average(np.array(losses)[pattern], weights=hours), min(lowest)))
+    profiles = {("load", "p_mw"): pd.DataFrame(patterns[pattern])}
+    for vmin in (0.5, max(lowest for _, lowest in rows) - 1e-6):
+        result = reconfig.reconfigure(net, profiles=profiles, hours=hours, vmin=vmin)
+        assert result.ok
+        assert result.loss_kw_after == pytest.approx(min(loss for loss, lowest in rows if lowest >= vmin), rel=1e-6)
+        assert 59 in result.energy.verified_steps

@@ -38,6 +38,7 @@ class Job:
     topology: Topology
     isolation: pd.DataFrame
     """The operations that isolate the failed equipment."""
+    threads: int | None
 
     @property
     def approximated(self) -> list[str]:
@@ -67,8 +68,22 @@ def job_of(before: pandapowerNet, options: Options) -> Job:
         held = isolate(net, failed, allowed.switch, allowed.by_service, high)
         allowed = Permissions(allowed.switch & ~held.switch, allowed.by_service & ~held.line)
         adapted = adapt(net, before, allowed, limits, high)
-    grid = adapted.grid.with_steps(profiles.steps(net, adapted)) if profiles else adapted.grid
-    return Job(net, limits, high, profiles, found, adapted, grid, topology_of(grid), switching_between(before, net))
+    grid = adapted.grid
+    if profiles:
+        series = profiles.on(net, adapted)
+        grid = grid.with_steps(series.condensed() if profiles.many else series.at(slice(None)))
+    return Job(
+        net,
+        limits,
+        high,
+        profiles,
+        found,
+        adapted,
+        grid,
+        topology_of(grid),
+        switching_between(before, net),
+        options.threads,
+    )
 
 
 def _refuse_forced_loops(net: pandapowerNet, locked: Adapted, free: Adapted, options: Options) -> None:

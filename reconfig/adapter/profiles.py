@@ -1,20 +1,20 @@
 """Profiles: the operating points that one switch state must serve."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
+from scipy.sparse import csr_array
 
 from reconfig._arrays import Floats, Ints
 from reconfig.adapter.build import Adapted
 from reconfig.adapter.columns import numbers, positions
 from reconfig.adapter.injections import SIGNS
 from reconfig.errors import InputError
-from reconfig.grid.model import Steps
+from reconfig.grid.series import FEW_STEPS, Series
 from reconfig.options import Options
-
-MOST_STEPS = 96
 
 
 @dataclass(frozen=True)
@@ -23,15 +23,27 @@ class Profiles:
     series: list[tuple[str, str, Ints, Floats]]
     """The table, the column, the row positions, and the values by step and row."""
 
-    def steps(self, net: pandapowerNet, adapted: Adapted) -> Steps:
-        demand_pu = np.repeat(adapted.grid.steps.demand_pu, len(self.hours), axis=1)
-        for table, column, rows, values in self.series:
+    @property
+    def many(self) -> bool:
+        return len(self.hours) > FEW_STEPS
+
+    @cached_property
+    def _values(self) -> Floats:
+        return np.hstack([values for *_, values in self.series])
+
+    def on(self, net: pandapowerNet, adapted: Adapted) -> Series:
+        """The demand at the nodes of `adapted`."""
+        nodes, scales, own = [], [], []
+        for table, column, rows, _ in self.series:
             frame = net[table].iloc[rows]
             node = adapted.node_of_bus[positions(net.bus, frame["bus"])]
             used = (node >= 0) & frame["in_service"].to_numpy(dtype=bool)
-            scale = SIGNS[table] * numbers(frame, "scaling", 1.0) * (1 if column == "p_mw" else 1j)
-            np.add.at(demand_pu, node[used], ((values - numbers(frame, column)) * scale).T[used])
-        return Steps(demand_pu, self.hours / self.hours.sum(), np.ones(len(self.hours), dtype=bool))
+            nodes.append(node.clip(0))
+            scales.append(used * SIGNS[table] * numbers(frame, "scaling", 1.0) * (1 + 0j if column == "p_mw" else 1j))
+            own.append(numbers(frame, column))
+        base_pu, scale = adapted.grid.steps.demand_pu[:, 0], np.concatenate(scales)
+        effect = csr_array((scale, (np.concatenate(nodes), np.arange(len(scale)))), (len(base_pu), len(scale)))
+        return Series(base_pu - effect @ np.concatenate(own), effect, self._values, self.hours / self.hours.sum())
 
     def set_step(self, net: pandapowerNet, step: int) -> None:
         for table, column, rows, values in self.series:
@@ -55,13 +67,17 @@ def profiles_of(net: pandapowerNet, options: Options) -> Profiles | None:
         rows = net[key[0]].index.get_indexer(frame.columns)
         if (bad := (rows < 0) | frame.columns.duplicated()).any():
             raise InputError(f"Profile {key}: column {frame.columns[bad][0]!r} is repeated or is no {key[0]} index.")
-        values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
-        if len(cells := np.argwhere(~np.isfinite(values))):
+        numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
+        values = (frame if numeric else frame.apply(pd.to_numeric, errors="coerce")).to_numpy(
+            dtype=np.float64, na_value=np.nan
+        )
+        if not np.isfinite(values).all():
+            cells = np.argwhere(~np.isfinite(values))
             raise InputError(f"Profile {key}: step {cells[0, 0]} of column {frame.columns[cells[0, 1]]} is no number.")
         series.append((*key, rows, values))
     lengths = {len(values) for *_, values in series}
-    if len(lengths) != 1 or not 0 < (count := min(lengths)) <= MOST_STEPS:
-        raise InputError(f"The profiles have {sorted(lengths)} steps; give them all the same 1 to {MOST_STEPS}.")
+    if len(lengths) != 1 or not (count := min(lengths)):
+        raise InputError(f"The profiles have {sorted(lengths)} steps; give them all the same number, at least one.")
     hours = np.ones(count) if options.hours is None else pd.to_numeric(np.ravel(options.hours), errors="coerce") * 1.0
     if len(hours) != count or not (np.isfinite(hours).all() and (hours >= 0).all() and hours.any()):
         raise InputError(f"hours must be {count} numbers, one for each step, not negative and not all zero.")

@@ -8,11 +8,21 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig._arrays import Bools
+from reconfig._threads import threads
+from reconfig.adapter.build import adapt
 from reconfig.adapter.columns import numbers, positions
 from reconfig.adapter.job import Job
 from reconfig.adapter.loadflow import RATED_TABLES, branch_losses_kw, loadings_percent, run_load_flow, violations_of
-from reconfig.grid.scoring import PER_VIOLATION
+from reconfig.adapter.operable import Permissions
+from reconfig.adapter.profiles import Profiles
+from reconfig.grid.flow import Flow
+from reconfig.grid.model import DARK
+from reconfig.grid.scoring import DIVERGED, PER_VIOLATION
+from reconfig.grid.series import Scan, scan
+from reconfig.grid.topology import topology_of
 from reconfig.result import Figures
+
+_MOST_VERIFIED = 24
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,8 @@ class Verified:
     violations: pd.DataFrame
     dark: Bools
     """By bus row: in service, but without supply."""
+    steps: tuple[int, ...]
+    """Those that pandapower solved."""
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -37,7 +49,14 @@ def verify(net: pandapowerNet, job: Job) -> Verified | None:
     hours = job.profiles.hours if job.profiles else np.ones(1)
     net = copy.deepcopy(net) if job.profiles else net
     losses, voltages, loadings, broken = [], [], [], []
-    for step in range(len(hours)):
+    steps, every = list(range(len(hours))), None
+    if job.profiles and job.profiles.many:
+        every = _scan(net, job, job.profiles)
+        if every.step["violation"].max() >= DIVERGED:
+            return None
+        extremes = every.step["min_vm2"].argmin(), every.step["max_vm2"].argmax(), every.step["max_use2"].argmax()
+        steps = np.union1d(extremes, every.worst_steps[:_MOST_VERIFIED]).tolist()
+    for step in steps:
         if job.profiles:
             job.profiles.set_step(net, step)
             run_load_flow(net)
@@ -51,7 +70,9 @@ def verify(net: pandapowerNet, job: Job) -> Verified | None:
         )
     violations = pd.concat(broken, ignore_index=True)
     dark = np.isnan(voltages[0]) & net.bus["in_service"].to_numpy(dtype=bool)
-    distribution, transformers, transmission = np.average(losses, axis=0, weights=hours).tolist()
+    by_step = np.array(losses) if every is None else 1e3 * every.loss_pu[:, :DARK]
+    by_step[steps] = losses
+    distribution, transformers, transmission = np.average(by_step, axis=0, weights=hours).tolist()
     figures = Figures(
         loss_kw=distribution + transformers + transmission,
         distribution_loss_kw=distribution,
@@ -63,7 +84,16 @@ def verify(net: pandapowerNet, job: Job) -> Verified | None:
         violations=len(violations),
         unsupplied_mw=float(job.found.consumption_mw[dark].sum()),
     )
-    return Verified(figures, violations, dark)
+    return Verified(figures, violations, dark, tuple(steps))
+
+
+def _scan(net: pandapowerNet, job: Job, profiles: Profiles) -> Scan:
+    """Every step of `net` as it stands, radial or not, by the fast load flow."""
+    frozen = Permissions(np.zeros(len(net.switch), dtype=bool), np.zeros(len(net.line), dtype=bool))
+    adapted = adapt(net, net, frozen, job.limits, job.transmission)
+    grid = adapted.grid
+    with threads(job.threads) as pool:
+        return scan(Flow(grid, topology_of(grid), grid.found), grid.found, profiles.on(net, adapted), pool)
 
 
 def _split_kw(net: pandapowerNet, transmission: Bools) -> list[float]:

@@ -1,5 +1,6 @@
 """The fast AC load flow of radial states, as the rest of the package uses it."""
 
+import copy
 import threading
 
 import numpy as np
@@ -8,7 +9,7 @@ from reconfig._arrays import Modes
 from reconfig.grid.core import Core
 from reconfig.grid.graphs import adjacency
 from reconfig.grid.links import links_of
-from reconfig.grid.model import DARK, Grid, sum_by
+from reconfig.grid.model import DARK, Grid, Steps, sum_by
 from reconfig.grid.records import FEEDER, PLACE, SPOT, STEP, TOTAL, WORST, Network, State, Tariff, Workspace
 from reconfig.grid.scoring import DIVERGED, commit, evaluate
 from reconfig.grid.topology import Topology, substation_of
@@ -49,6 +50,14 @@ class Flow:
         )
         self._local = threading.local()
         self.no_tariff = Tariff(np.empty((0, 0), complex), np.empty((0, 0), complex), np.empty((0, 0)))
+
+    def with_steps(self, steps: Steps) -> "Flow":
+        """The same grid at other operating points."""
+        other = copy.copy(self)
+        other.grid, other._local = self.grid.with_steps(steps), threading.local()
+        demand_pu = np.ascontiguousarray(steps.demand_pu)
+        other.net = self.net._replace(demand_pu=demand_pu, weight=steps.weight, checked=steps.checked)
+        return other
 
     @property
     def workspace(self) -> Workspace:

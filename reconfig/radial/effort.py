@@ -15,6 +15,8 @@ class Budget:
     """The work of one annealing."""
     descend: float
     """The most work of one descent on the AC load flow."""
+    finish: float
+    """The most work of the last descent."""
     wander: float
     """The work of all the random walks on the AC load flow."""
     enumerate: float
@@ -26,11 +28,11 @@ def budget_of(effort: str, flow: Flow) -> Budget:
     nodes, ties = len(flow.grid.nodes), max(flow.topology.ties, 1)
     steps = len(flow.net.weight) ** 0.6
     # The size of a load flow: a fixed part, then by the node. Very large grids get less for each node.
-    size = (2500 + min(nodes, 12_000) + nodes / 8) * steps
+    size = (2500 + min(nodes, 10_000) + nodes / 3) * steps
     if effort == "fast":
-        return Budget(1, 1, min(200 * size, 4e4 * ties), 20 * size, min(300 * size, 1e6), 2e4, 2)
+        return Budget(1, 1, min(200 * size, 4e4 * ties), 20 * size, 60 * size, min(300 * size, 1e6), 2e4, 2)
     scale = 1 if effort == "normal" else 3
-    annealing = min(11_000 * size, 6e5 * ties * steps)
+    annealing = min(9500 * size, 6e5 * ties * steps)
     # Many short trials merge into a better state than a few long ones, while each still visits every tie often.
     trials = 2 if ties <= TIES_PER_REGION else 1
     rounds = int(min(max(annealing / (12_000 * ties * trials), 4), 4 + ties, 20))
@@ -39,7 +41,8 @@ def budget_of(effort: str, flow: Flow) -> Budget:
         trials,
         scale * annealing / rounds / trials,
         scale * 1600 * size / rounds / 2,
-        scale**2 * min(3000 * size, 1.5e7 * steps),
+        scale * 1200 * size,
+        scale**2 * min(4500 * size, 1.5e7 * steps),
         3e5 if effort == "normal" else 2e8,
         12 * scale,
     )

@@ -52,13 +52,10 @@ def _trials(
 
 def finish(searcher: Searcher, state: State, budget: Budget) -> State:
     """Descend with the whole grid solved for each trial, where the core makes that differ from solving feeders."""
-    whole = _whole(searcher, budget)
-    return searcher.descend(state, searcher.flow.tariff(state), 4 * budget.descend, whole=whole)
-
-
-def _whole(searcher: Searcher, budget: Budget) -> bool:
     flow = searcher.flow
-    return bool(len(flow.core.factors.diagonal)) and budget.descend > 20 * flow.grid.steps.demand_pu.size
+    affordable = budget.finish > 5 * flow.topology.ties * flow.grid.steps.demand_pu.size
+    whole = bool(len(flow.core.factors.diagonal)) and affordable
+    return searcher.descend(state, flow.tariff(state), budget.finish, whole=whole)
 
 
 def roam(
@@ -81,8 +78,8 @@ def roam(
     for _ in range(walks):
         tariff, per_tie_pu = flow.tariff(best), float(best.total["loss_pu"][0]) / flow.topology.ties + 1e-12
         shedding = dark and violation(best) > 0
-        violation_heat = 10 ** (chance.uniform(-3.3, -1.3, 2) if shedding else chance.uniform(-1.5, 0.7, 2))
-        cost_heat_pu = per_tie_pu * 10 ** chance.uniform(-2, -0.3, 2) + searcher.operation_cost_pu * chance.random(2)
+        violation_heat = 10 ** (chance.uniform(-3.3, -1.3, 2) if shedding else chance.uniform(-0.3, 1, 2))
+        cost_heat_pu = per_tie_pu * 10 ** chance.uniform(-1.7, -0.7, 2) + searcher.operation_cost_pu * chance.random(2)
         cost_heat_pu *= 1e3 if shedding else 1
 
         def walk(task: tuple[float, float, int], base: State = best, tariff: Tariff = tariff) -> State:

@@ -92,4 +92,4 @@ def _search(grid: Grid, full: Modes | None, options: Options, threads: Threads, 
         starts.append(flow.solve(np.pad(full, (0, len(isolated) - len(full)), constant_values=OFF)))
     ends = [searcher.descend(state, flow.tariff(state), budget.descend, whole=True) for state in starts]
     best = roam(searcher, searcher.best(*ends), budget, chance, threads, dark=True)
-    return Answer(flow, searcher.descend(best, flow.tariff(best), 4 * budget.descend, whole=True))
+    return Answer(flow, searcher.descend(best, flow.tariff(best), budget.finish, whole=True))
