@@ -11,7 +11,7 @@ from reconfig.errors import ConvergenceError, InputError, MissingPackageError, R
 if TYPE_CHECKING:
     from reconfig.adapter.graph import to_networkx
     from reconfig.adapter.join import join
-    from reconfig.files.grids import read_grid, write_grid
+    from reconfig.files import read_bus_table, read_grid, read_profiles, write_grid
     from reconfig.generator import generate
     from reconfig.pipeline import reconfigure
     from reconfig.result import Result
@@ -21,7 +21,9 @@ __version__ = "0.1.0"
 _HOMES = {
     "generate": "reconfig.generator",
     "join": "reconfig.adapter.join",
+    "read_bus_table": "reconfig.files.bus_table",
     "read_grid": "reconfig.files.grids",
+    "read_profiles": "reconfig.files.profiles",
     "to_networkx": "reconfig.adapter.graph",
     "write_grid": "reconfig.files.grids",
     "Result": "reconfig.result",
@@ -37,7 +39,9 @@ __all__ = [
     "Result",
     "generate",
     "join",
+    "read_bus_table",
     "read_grid",
+    "read_profiles",
     "reconfigure",
     "to_networkx",
     "write_grid",

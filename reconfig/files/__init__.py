@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from reconfig.files.bus_table import read_bus_table
+    from reconfig.files.grids import read_grid, write_grid
     from reconfig.files.profiles import read_profiles
-    from reconfig.files.read import read_grid
-    from reconfig.files.write import write_grid
 
 __all__ = ["read_bus_table", "read_grid", "read_profiles", "write_grid"]
 
-_MODULES = {"read_bus_table": "bus_table", "read_grid": "read", "read_profiles": "profiles", "write_grid": "write"}
+_MODULES = {"read_bus_table": "bus_table", "read_grid": "grids", "read_profiles": "profiles", "write_grid": "grids"}
 
 
 def __getattr__(name: str) -> Any:

@@ -18,7 +18,7 @@ from reconfig.errors import InputError
 from reconfig.files.columns import objects, typed
 from reconfig.files.source import malformed
 
-_STATES = ("closed", "in_service")
+_MOST_LISTED = 8
 
 
 @cache
@@ -45,6 +45,7 @@ def assemble(items: dict[str, Any]) -> pandapowerNet:
         if is_standard_table(key) and value.columns.has_duplicates:
             repeated = value.columns[value.columns.duplicated()][0]
             raise InputError(f"table {key} has two columns named {repeated!r}. Remove or rename one.")
+    _check_states(items)
     items = {key: value for key, value in items.items() if not (key.startswith("_") and key in template())}
     net = pandapowerNet({})
     net.update({key: None if key in items else copy.deepcopy(value) for key, value in template().items()})
@@ -52,17 +53,34 @@ def assemble(items: dict[str, Any]) -> pandapowerNet:
     for key in ("bus", "line"):
         if "geo" in net[key] and any(isinstance(shape, dict) for shape in net[key]["geo"]):
             net[key]["geo"] = [json.dumps(s, default=float) if isinstance(s, dict) else s for s in net[key]["geo"]]
-    if format_version(items) > Version(pp.__format_version__):
+    if _format_version(items) > Version(pp.__format_version__):
         raise InputError(
-            f"its format {format_version(items)} is newer than the installed pandapower {pp.__version__} can read. "
+            f"its format {_format_version(items)} is newer than the installed pandapower {pp.__version__} can read. "
             "Update it with: pip install --upgrade pandapower"
         )
-    if format_version(items) < Version(pp.__format_version__):
+    if _format_version(items) < Version(pp.__format_version__):
         _convert(net)
     return net
 
 
-def format_version(items: dict[str, Any]) -> Version:
+def _check_states(items: dict[str, Any]) -> None:
+    """pandas and pandapower would take a blank or a text for True or False without a word."""
+    faults = []
+    for key in filter(is_standard_table, items):
+        column = "closed" if key == "switch" else "in_service"
+        if key != "controller" and column in items[key] and items[key][column].dtype != bool:
+            cells = items[key][column].astype(object)
+            faults += [
+                f"table {key}, row {label}: {column} is {'blank' if cell is None else repr(cell)[:40]}"
+                for label, cell in zip(cells.index, cells.where(cells.notna(), None), strict=True)
+                if not (isinstance(cell, int | float | np.generic) and cell in (0, 1))
+            ]
+    if faults:
+        more = f"; and {len(faults) - _MOST_LISTED} more" if len(faults) > _MOST_LISTED else ""
+        raise InputError(f"{'; '.join(faults[:_MOST_LISTED])}{more}. Set each to true or false.")
+
+
+def _format_version(items: dict[str, Any]) -> Version:
     """The format of a file's items. Before pandapower 2.11 it was the version of the package."""
     stated = [items[key] for key in ("version", "format_version") if key in items]
     with malformed("its pandapower version cannot be understood ({}). Export it again."):
@@ -89,7 +107,7 @@ def _unfit_columns(net: pandapowerNet) -> dict[tuple[str, str], Any]:
             if not isinstance(dtype, np.dtype) or dtype.kind not in "biu" or column not in net[key]:
                 continue
             cells = net[key][column].astype(object).where(net[key][column].notna(), None).tolist()
-            if dtype.kind == "b" and column not in _STATES:  # An optional flag that is blank is not set.
+            if dtype.kind == "b":  # An optional flag that is blank is not set.
                 cells = [False if cell is None else cell for cell in cells]
             values = typed(cells, dtype.name)
             if values.dtype == dtype:

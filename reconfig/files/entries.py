@@ -102,7 +102,9 @@ def _entry(entry: dict[str, Any], depth: int) -> Any:
 
 def _control_object(known: Any, stored: dict[str, Any], depth: int) -> Any:
     """An instance with these attributes; its constructor does not run."""
-    state = {key: build(item, depth + 1) for key, item in stored.items() if key != "net"}
+    if "_state" in stored and "_module" in stored:  # As pandapower 2.1 saved them.
+        stored = stored["_state"]
+    state = {key: build(item, depth + 1) for key, item in stored.items() if key not in ("net", "_init")}
     if issubclass(known, SplineCharacteristic):
         kind = "Pchip" if issubclass(known, LogSplineCharacteristic) else "interp1d"
         state = {"kwargs": {}, "interpolator_kind": kind, **state, "_interpolator": None}

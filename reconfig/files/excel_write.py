@@ -73,7 +73,8 @@ def _sheets(items: dict[str, Any]) -> dict[str, pd.DataFrame]:
     for key, label, _, encoding in declared:
         if encoding:
             tables[key] = tables[key].copy()
-            tables[key][label] = [encode(cell) for cell in tables[key][label]]
+            # Without the space, pandas would read "false" as a boolean, which pandapower then fails to decode.
+            tables[key][label] = [f"{encode(cell)} " for cell in tables[key][label]]
     sheets = {"parameters": pd.DataFrame([parameters]), **tables}
     # These are for pandapower. Their exact form is among the other items, which are read last.
     for kind, types in items.get("std_types", {}).items():

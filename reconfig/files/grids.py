@@ -1,74 +1,83 @@
-"""pandapower JSON, read without running anything that the file names."""
+"""Grids in and out. A source is told by its content, not by its file name."""
 
-import json
-import warnings
-from os import PathLike
+import re
 from pathlib import Path
 
-import pandapower as pp
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError
+from reconfig.files import named
 from reconfig.files.atomic import atomic_path
-from reconfig.files.screen import restore, screen
-
-_OTHER_FORMATS = {
-    b"\x80": "a pickle, which can run code. If you trust it, convert it with "
-    "pandapower.to_json(pandapower.from_pickle(path), 'grid.json')",
-    b"PK": "a workbook or archive. Convert a workbook with "
-    "pandapower.to_json(pandapower.from_excel(path), 'grid.json')",
-}
+from reconfig.files.excel_read import read_workbook
+from reconfig.files.excel_write import write_workbook
+from reconfig.files.json_grid import Document, net_text
+from reconfig.files.matpower import read_case
+from reconfig.files.saving import patched, saved_items
+from reconfig.files.source import ZIP_MARK, Source, as_path, blame, decode, exists, malformed, read_bytes, suggestion
 
 
-def read_grid(source: str | PathLike[str]) -> pandapowerNet:
-    """Read a pandapower JSON file of any version since 1.4. Controllers and other objects stay inert data."""
-    try:
-        data = Path(source).read_bytes()
-    except OSError as error:
-        raise InputError(f"{source}: cannot read the file ({error.strerror}); check the path.") from error
-    for mark, remedy in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            raise InputError(f"{source}: this is {remedy}.")
-    try:
-        document = json.loads(_decode(data))
-        _refuse_blank_states(document)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            net = pp.from_json_string(json.dumps(screen(document)), convert=True)
-    except InputError as error:
-        raise InputError(f"{source}: {error}.") from error
-    except Exception as error:  # pandapower's loader raises all kinds on a damaged file.
-        cause = str(error)[:200] or type(error).__name__
-        raise InputError(f"{source}: not a pandapower JSON file ({cause}); save it with pandapower.to_json.") from error
+def read_grid(source: Source) -> pandapowerNet:
+    """Read a grid without importing or running anything that its file names.
+
+    `source` is the path of a pandapower JSON file, a pandapower Excel workbook or a MATPOWER case; or
+    ``"simbench:CODE"``; or ``"pandapower:NAME"`` for a built-in network, where the name alone will do if no such
+    file exists. A cell is never bent to fit its column: a blank `closed` or `in_service` is an error, and other
+    misfits are kept for validation to report. Raises `InputError`, naming the source and the remedy.
+    """
+    path = as_path(source)
+    with blame(source):
+        package, colon, name = str(path).partition(":")
+        if colon and package.casefold() == "simbench":
+            return named.simbench_grid(name)
+        if colon and package.casefold() == "pandapower":
+            return named.built_in(name)
+        if str(path).isidentifier() and (not exists(path) or path.is_dir()):
+            networks = list(named.built_in_networks())
+            if str(path).casefold() in map(str.casefold, networks):
+                return named.built_in(str(path))
+            if not exists(path) and (near := suggestion(str(path), networks + [p.name for p in Path().glob("*.*")])):
+                raise InputError(f"there is no such file or built-in network.{near}")
+        if re.fullmatch(r"1-\w+-[\w.-]+-(no_)?sw", str(path)) and not exists(path):
+            raise InputError(f"there is no such file. For the SimBench grid, write simbench:{path}.")
+        return _read_file(path)
+
+
+def _read_file(path: Path) -> pandapowerNet:
+    content = read_bytes(path)
+    if content.startswith(ZIP_MARK):
+        return read_workbook(content)
+    text = decode(content, path)
+    if re.match(r'\s*[{\["]', text):
+        return Document(text).net()
+    if re.search(r"\.bus\s*=", text) or path.suffix.casefold() == ".m":
+        return read_case(text)
+    raise InputError(
+        f"it begins with {text.lstrip()[:30]!r}, and is neither pandapower JSON, an Excel workbook nor a MATPOWER "
+        "case. Convert it with pandapower, and save it with pandapower.to_json."
+    )
+
+
+def write_grid(net: pandapowerNet, path: Source, *, like: Source | None = None) -> None:
+    """Write `net` to a .json or .xlsx file, whole or not at all, with its custom columns and tables.
+
+    Result tables are written empty, so they cannot contradict the switch states. `like` is the source that `net`
+    was read from, and is never overwritten. If both are JSON and only switch states differ, the output is that
+    file with the new states, in its own format version.
+    """
+    target, original = as_path(path), None if like is None else as_path(like)
+    suffix = target.suffix.casefold()
+    if suffix not in (".json", ".xlsx"):
+        raise InputError(f"Cannot write {path}: a grid is saved as .json or .xlsx. End the name with one of them.")
+    if original and exists(original) and exists(target) and target.samefile(original):
+        raise InputError(f"Cannot write {path}: it is the input file, which is never changed. Choose another name.")
     if not isinstance(net, pandapowerNet):
-        raise InputError(f"{source}: this JSON holds no network; save one with pandapower.to_json.")
-    return net
-
-
-def _decode(data: bytes) -> str:
-    try:
-        return data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        return data.decode("cp1252")
-
-
-def _refuse_blank_states(document: object) -> None:
-    """pandas would cast a blank or a text in a boolean column to True or False without a word."""
-    tables = document.get("_object", document) if isinstance(document, dict) else {}
-    tables = json.loads(tables) if isinstance(tables, str) else tables
-    for name, entry in tables.items():
-        if not (isinstance(entry, dict) and entry.get("_class") == "DataFrame" and entry.get("orient") == "split"):
-            continue
-        for column in ("closed", "in_service"):
-            if isinstance(entry.get("dtype"), dict) and entry["dtype"].get(column) == "bool":
-                table = json.loads(entry["_object"])
-                at = table["columns"].index(column) if column in table["columns"] else None
-                for label, row in zip(table["index"], table["data"], strict=True):
-                    if at is not None and row[at] not in (True, False):
-                        raise InputError(f"table {name}, row {label}: {column} is {row[at]!r}; set it to true or false")
-
-
-def write_grid(net: pandapowerNet, path: str | PathLike[str]) -> None:
-    """Write `net` atomically as pandapower JSON, with its custom columns and tables and the objects read as inert."""
-    with atomic_path(path) as draft:
-        draft.write_text(json.dumps(restore(json.loads(pp.to_json(net))), indent=2), encoding="utf-8")
+        raise InputError(f"Cannot write {path}: expected a pandapower network, not a {type(net).__name__}.")
+    with (
+        atomic_path(target) as temporary,
+        blame(f"Cannot write {path}"),
+        malformed("the network holds something that cannot be saved ({}). Remove it from the network."),
+    ):
+        if suffix == ".xlsx":
+            write_workbook(saved_items(net), temporary)
+        else:
+            temporary.write_text((original and patched(net, original)) or net_text(saved_items(net)), encoding="ascii")

@@ -1,5 +1,6 @@
 """A pandapower network with the same load flow as a MATPOWER case."""
 
+import logging
 import warnings
 from typing import Any
 
@@ -43,13 +44,23 @@ def read_case(text: str) -> pandapowerNet:
         ppc = {"baseMVA": base_mva.item(), "bus": bus, "gen": gen, "branch": branch.copy(), "branch_name": names}
         if isinstance(case.get("bus_name"), list) and len(case["bus_name"]) == len(bus):
             ppc["bus_name"] = case["bus_name"]
-        net = from_ppc(ppc)
+        net = _converted(ppc)
     kinds = net.pop("_from_ppc_lookups")["branch"]["element_type"].to_numpy()
     net.impedance["in_service"] = branch[kinds == "impedance", BR_STATUS] != 0
     net.impedance["name"] = names[kinds == "impedance"]
     net.line.loc[branch[kinds == "line", RATE_A] == 0, "max_i_ka"] = np.nan
     net.name = name
     return net
+
+
+def _converted(ppc: dict[str, Any]) -> pandapowerNet:
+    """The converter's log only remarks on valid data, such as a transformer between equal voltages."""
+    logger = logging.getLogger(from_ppc.__module__)
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        return from_ppc(ppc)
+    finally:
+        logger.disabled = was_disabled
 
 
 def _matrix(case: dict[str, Any], field: str) -> Floats:

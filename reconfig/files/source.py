@@ -96,6 +96,8 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"it cannot be read ({reason}). Check its path and permissions.") from error
     if not content or content.isspace():
         raise InputError("it is empty. Save or copy it again.")
+    if path.suffix.casefold() in (".p", ".pkl", ".pickle") and content.endswith(b"."):  # The oldest have no mark.
+        raise InputError(_PICKLE)
     for marks, reason in _REFUSED.items():
         if content.startswith(marks):
             raise InputError(reason)

@@ -1,4 +1,4 @@
-"""A grid to a JSON file or a workbook."""
+"""What is saved of a network, and whether the file it came from can be patched to hold it."""
 
 import warnings
 from pathlib import Path
@@ -11,46 +11,18 @@ from pandapower import pandapowerNet
 from reconfig.adapter.switching import STATE_COLUMNS
 from reconfig.errors import InputError, ReconfigWarning
 from reconfig.files.assemble import is_result
-from reconfig.files.atomic import atomic_path
-from reconfig.files.excel_write import write_workbook
-from reconfig.files.json_grid import Document, encode, net_text
-from reconfig.files.source import Source, as_path, blame, decode, exists, malformed, read_bytes, warn
+from reconfig.files.json_grid import Document, encode
+from reconfig.files.source import decode, exists, read_bytes, warn
 
 
-def write_grid(net: pandapowerNet, path: Source, *, like: Source | None = None) -> None:
-    """Write `net` to a .json or .xlsx file, whole or not at all, with its custom columns and tables.
-
-    Result tables are written empty, so they cannot contradict the switch states. `like` is the source that `net`
-    was read from, and is never overwritten. If both are JSON and only switch states differ, the output is that
-    file with the new states, in its own format version.
-    """
-    target, original = as_path(path), None if like is None else as_path(like)
-    suffix = target.suffix.casefold()
-    if suffix not in (".json", ".xlsx"):
-        raise InputError(f"Cannot write {path}: a grid is saved as .json or .xlsx. End the name with one of them.")
-    if original and exists(original) and exists(target) and target.samefile(original):
-        raise InputError(f"Cannot write {path}: it is the input file, which is never changed. Choose another name.")
-    if not isinstance(net, pandapowerNet):
-        raise InputError(f"Cannot write {path}: expected a pandapower network, not a {type(net).__name__}.")
-    with (
-        atomic_path(target) as temporary,
-        blame(f"Cannot write {path}"),
-        malformed("the network holds something that cannot be saved ({}). Remove it from the network."),
-    ):
-        if suffix == ".xlsx":
-            write_workbook(_items(net), temporary)
-        else:
-            temporary.write_text((original and _patched(net, original)) or net_text(_items(net)), encoding="ascii")
-
-
-def _items(net: pandapowerNet) -> dict[str, Any]:
-    """What is saved of a network."""
+def saved_items(net: pandapowerNet) -> dict[str, Any]:
+    """All but internal items and results."""
     items = {key: value for key, value in net.items() if not key.startswith("_") and key != "res_cost"}
     empty = {key: table.iloc[:0] for key, table in items.items() if is_result(key) and isinstance(table, pd.DataFrame)}
     return {**items, **empty, "converged": False, "OPF_converged": False}
 
 
-def _patched(net: pandapowerNet, original: Path) -> str | None:
+def patched(net: pandapowerNet, original: Path) -> str | None:
     """The text of `original` with the states of `net`; None if it is no JSON grid, or if that would lose a change."""
     if not (exists(original) and original.is_file()):
         return None
@@ -58,10 +30,10 @@ def _patched(net: pandapowerNet, original: Path) -> str | None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconfigWarning)  # Reading it has already given them.
             document = Document(decode(read_bytes(original), original))
-            before = _items(document.net())
+            before = saved_items(document.net())
     except InputError:
         return None
-    after = _items(net)
+    after = saved_items(net)
     for key in sorted(before.keys() | after.keys()):
         if not is_result(key) and not _same(key, before.get(key), after.get(key)):
             if document.stored.get("format_version") != pp.__format_version__:
