@@ -4,6 +4,7 @@ The problem and Algorithm 1 are those of "Distributed Combined Space Partitionin
 Optimal Transport Approach"; equation numbers refer to that paper. Nothing here depends on power grids.
 """
 
+from reconfig.transport.agents.run import AgentRun, run_agents
 from reconfig.transport.demand import Density, Sampler, Shards
 from reconfig.transport.dual import Evaluation, evaluate, laguerre_cells
 from reconfig.transport.errors import InfeasibleError, WorkerError
@@ -16,6 +17,7 @@ from reconfig.transport.solution import History, Solution
 from reconfig.transport.solvers import solve
 
 __all__ = [
+    "AgentRun",
     "Convex",
     "Density",
     "Euclidean",
@@ -34,5 +36,6 @@ __all__ = [
     "evaluate",
     "laguerre_cells",
     "recover",
+    "run_agents",
     "solve",
 ]

@@ -8,18 +8,19 @@ from reconfig._arrays import Floats
 from reconfig.transport._laplacian import Laplacian
 from reconfig.transport._links import Links, totals
 
+_ACCURACY = 1e-11
 _ITERATIONS = 150
 _PATIENCE = 12
 """Iterations without progress after which rounding, or infeasibility, is taken to be the cause."""
 
 
 def cheapest_flows(
-    links: Links, supply: Floats, start: Floats, *, core: int, ground: int, mass: float, price: float, accuracy: float
+    links: Links, supply: Floats, start: Floats, *, core: int, ground: int, mass: float, price: float
 ) -> tuple[Floats, Floats]:
     """The flows of least cost that balance every node but `ground`, and the prices that support them.
 
     `start` lies strictly within the bounds, where they differ. `mass` and `price` are typical sizes; the search ends
-    when the error in cost is `accuracy` times their product. The caller must check the answer, which is only the best
+    when the error in cost is `_ACCURACY` times their product. The caller must check the answer, which is only the best
     iterate if no flows balance. See `Laplacian` for `core`.
     """
     flows = links.lower.copy()
@@ -30,7 +31,7 @@ def cheapest_flows(
     if len(free):
         with np.errstate(all="ignore"):
             path = _Path(links.take(free), supply, start[free], core, ground, mass, price)
-            flows[free], prices = path.follow(accuracy)
+            flows[free], prices = path.follow()
     return flows, prices
 
 
@@ -61,7 +62,7 @@ class _Path:
         steepest = max(price, np.abs(links.slope(flows)).max())
         self.multiplier = steepest * mass / np.sqrt(max(len(self.room), 1)) / self.room
 
-    def follow(self, accuracy: float) -> tuple[Floats, Floats]:
+    def follow(self) -> tuple[Floats, Floats]:
         links, count = self.links, len(self.links)
         best, least, waited = (self.flows, self.prices), np.inf, 0
         for _ in range(_ITERATIONS):
@@ -73,7 +74,7 @@ class _Path:
             gap = float(self.room @ self.multiplier)
             unsettled = np.maximum(np.abs(residual) - 1e-14 * np.abs(slope), 0) @ np.abs(self.flows)
             cost_error = float(gap + unsettled) / (self.mass * self.price)
-            error = max(cost_error / accuracy, np.abs(surplus).sum() / (1e-10 * self.mass))
+            error = max(cost_error / _ACCURACY, np.abs(surplus).sum() / (1e-10 * self.mass))
             waited = 0 if error < 0.9 * least else waited + 1
             if error < least:
                 best, least = (self.flows, self.prices), error

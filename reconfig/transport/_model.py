@@ -35,7 +35,7 @@ class Step:
     """The mass that each endpoint lacks, or has left over if negative, because its price is at the region's edge."""
 
 
-def solve_model(network: Network, groups: Groups, centre: Floats, radii: Floats, price: float, accuracy: float) -> Step:
+def solve_model(network: Network, groups: Groups, centre: Floats, radii: Floats, price: float) -> Step:
     """Maximise the model's dual, with endpoint prices within `radii` of `centre` after a common shift.
 
     In the primal, the region is a hub from which endpoints may borrow mass, or to which they may return it, at a
@@ -64,9 +64,7 @@ def solve_model(network: Network, groups: Groups, centre: Floats, radii: Floats,
     start = np.concatenate(
         [interior_start(network.links, each), np.full(2 * len(fenced), each), weight[group] / choices[group]]
     )
-    flows, change = cheapest_flows(
-        links, supply, start, core=hub + 1, ground=network.ground, mass=mass, price=price, accuracy=accuracy
-    )
+    flows, change = cheapest_flows(links, supply, start, core=hub + 1, ground=network.ground, mass=mass, price=price)
     flows, lent, returned, served = np.split(flows, np.cumsum([len(network.links), len(fenced), len(fenced)]))
 
     shares = np.ones(len(free))

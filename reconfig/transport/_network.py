@@ -69,16 +69,17 @@ class Network:
         surplus[-1] = 0
         return surplus
 
-    def respond(self, prices: Floats, masses: Floats) -> tuple[Floats, Floats, float]:
+    def respond(self, prices: Floats, masses: Floats, inflow: Floats | float = 0.0) -> tuple[Floats, Floats, float]:
         """The flows at `prices`, the surplus they leave, and the network's share of the dual function.
 
         A linear link to which the prices leave a choice carries what balances its head, as far as it can.
+        `inflow` reaches the nodes from outside the network.
         """
         links = self.links
         tension = links.tension(prices)
         flows = links.respond(tension)
         value = float(prices @ self.supply) + links.dual(tension, flows)
-        surplus = self.surplus(flows, masses)
+        surplus = self.surplus(flows, masses) + inflow
         for link in self.straight[tension[self.straight] == links.linear[self.straight]][::-1].tolist():
             head = links.head[link]
             flow = min(max(flows[link] - surplus[head], links.lower[link]), links.upper[link])

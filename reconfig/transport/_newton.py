@@ -9,60 +9,85 @@ import numpy as np
 
 from reconfig._arrays import Floats
 from reconfig.transport._feasibility import demand_by_reach, require_feasible
-from reconfig.transport._groups import merge
-from reconfig.transport._model import solve_model
-from reconfig.transport.dual import Point, node_surplus, point_at
+from reconfig.transport._groups import Groups, merge
+from reconfig.transport._model import Step, solve_model
+from reconfig.transport._network import Network
+from reconfig.transport.dual import Point, point_at
 from reconfig.transport.problem import Problem
 from reconfig.transport.recovery import relative_gap, route, typical_price, unrouted
-from reconfig.transport.solution import Solution, Status, history_of
+from reconfig.transport.solution import Solution, Status, history_of, history_row
+
+_MOST_BINS = 256.0
+_FRUITLESS_ROUNDS = 3
+"""Rounds that tighten neither bound, although no customers were merged, before rounding is taken to be the cause."""
 
 
 def newton(problem: Problem, start: Floats, tolerance: float, max_iterations: int) -> Solution:
     network, (demand, cost) = problem._network, problem._customers()
-    best = trial = point_at(network, demand, cost, network.project(start))
-    plan = unrouted(network, best)
-    rows = [(best.prices[: network.nodes], node_surplus(network, best.flows, best.masses), best.value)]
-    endpoints = len(network.outlets)
-    budget = 1500 + 100 * endpoints
+    best = point_at(network, demand, cost, start)
+    plan, rows = unrouted(network, best), [history_row(network, best)]
     price = typical_price(network, best)
-    width, bins, checked = np.inf, 8.0, False
-    if np.count_nonzero(demand) * (endpoints - 1) > 2 * budget:
-        width = _spread(demand, best) or price
-    stretch = np.ones(endpoints)
-    status: Status = "iteration_limit"
-    while (gap := relative_gap(plan.value, best.value)) > tolerance and len(rows) <= max_iterations:
-        radii = width / 2 * stretch
-        groups = merge(demand, cost, best.cells, radii + width / 2, bins, budget)
-        step = solve_model(network, groups, best.prices, radii, min(width, price), 1e-11)
-        if not (step.plan.feasible or plan.feasible or checked):
+    region = _Region(network, demand, best, price)
+    zero = 1e-13 * min(price * network.mass, abs(best.assignment_cost) or np.inf)
+    proven_feasible, fruitless = plan.feasible, 0
+
+    def gap() -> float:
+        return 0.0 if max(abs(plan.value), abs(best.value)) <= zero else relative_gap(plan.value, best.value)
+
+    while gap() > tolerance and len(rows) <= max_iterations and fruitless < _FRUITLESS_ROUNDS:
+        radii = region.width / 2 * region.stretch
+        groups = merge(demand, cost, best.cells, radii + region.width / 2, region.bins, region.budget)
+        step = solve_model(network, groups, best.prices, radii, min(region.width, price))
+        if not (proven_feasible or step.plan.feasible):
             require_feasible(network, *demand_by_reach(demand, cost))
-            checked = True
-        if step.plan.feasible and step.plan.value < plan.value:
-            plan = step.plan
+        proven_feasible = True
         trial = point_at(network, demand, cost, step.prices)
-        rows.append((trial.prices[: network.nodes], node_surplus(network, trial.flows, trial.masses), trial.value))
-        ratio = (trial.value - best.value) / max(step.predicted - best.value, 1e-300)
-        idle = (np.abs(step.borrowed) > 1e-7 * network.mass) & (trial.masses == best.masses)
-        if trial.value >= best.value:
-            best = trial
-        bins = min(groups.bins, 256.0)
-        if width == np.inf:
-            price = min(price, abs(best.value) / network.mass or price)
-        elif step.plan.feasible:
-            width *= min(0.5, max(2 / bins, 1 / 32))
-        elif ratio > 0.5:
-            width *= 4 if len(groups.group) < budget / 2 else 2 if len(groups.group) < 8 * budget else 1
-        elif ratio < 0.1:
-            width /= 2
-        stretch = np.where(idle & (ratio > 0.5), stretch * 4, 1.0)
-        bins = min(2 * bins, 256.0)
+        rows.append(history_row(network, trial))
+        region.adapt(groups, step, best, trial)
+
+        before = plan.value - best.value
+        best = trial if trial.value >= best.value else best
+        if step.plan.feasible and step.plan.value < plan.value:
+            plan, price = step.plan, min(price, max(abs(step.plan.value), zero) / network.mass)
+        if plan.value - best.value < before:
+            fruitless = 0
+        elif groups.bins == np.inf or region.width < 1e-13 * price:
+            fruitless += step.plan.feasible or not 1e-13 * price < region.width < np.inf
+
     if not plan.feasible:
         plan = route(network, best)
-    gap = relative_gap(plan.value, best.value)
-    return Solution(problem, best, plan, gap, "optimal" if gap <= tolerance else status, history_of(rows))
+    if not (proven_feasible or plan.feasible):
+        require_feasible(network, *demand_by_reach(demand, cost))
+    status: Status = "stalled" if fruitless == _FRUITLESS_ROUNDS else "iteration_limit"
+    return Solution(problem, best, plan, gap(), "optimal" if gap() <= tolerance else status, history_of(rows))
 
 
-def _spread(demand: Floats, point: Point) -> float:
-    """A first width for the trust region: the size of a cell, judged by how the costs in the cells vary."""
-    total = demand.sum()
-    return 4 * float(demand @ np.abs(point.cells.cost - point.assignment_cost / total) / total)
+class _Region:
+    """The trust region: the endpoint prices may shift against each other by `width`. Small problems need none."""
+
+    def __init__(self, network: Network, demand: Floats, point: Point, price: float) -> None:
+        endpoints = len(network.outlets)
+        self.mass = network.mass
+        self.budget = 1500 + 100 * endpoints
+        self.bins = 8.0
+        self.stretch = np.ones(endpoints)
+        """A factor on the width for each endpoint, so that a price on which no cell depends can travel far."""
+        self.width = np.inf
+        if np.count_nonzero(demand) * (endpoints - 1) > 2 * self.budget:
+            deviation = np.abs(point.cells.cost - point.assignment_cost / network.demand)
+            self.width = max(4 * float(np.einsum("i,i", demand, deviation)) / network.demand, 1e-6 * price)
+
+    def adapt(self, groups: Groups, step: Step, centre: Point, trial: Point) -> None:
+        """Follow the share of the predicted gain that the step from `centre` to `trial` really made."""
+        predicted = step.predicted - centre.value
+        ratio = (trial.value - centre.value) / predicted if 0 < predicted < np.inf else float(predicted > 0)
+        bins, size = min(groups.bins, _MOST_BINS), len(groups.group) / self.budget
+        if step.plan.feasible:
+            self.width *= min(0.5, max(2 / bins, 1 / 32))
+        elif ratio > 0.5:
+            self.width *= 4 if size < 0.5 else 2 if size < 8 else 1
+        elif ratio < 0.1:
+            self.width /= 2
+        idle = (np.abs(step.borrowed) > 1e-7 * self.mass) & (trial.masses == centre.masses)
+        self.stretch = np.where(idle & (ratio > 0.5), 4 * self.stretch, 1.0)
+        self.bins = min(2 * bins, _MOST_BINS)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reconfig._arrays import Floats, Ints
+from reconfig.errors import InputError
 from reconfig.transport._checks import one_each, reject
 from reconfig.transport._links import totals
 from reconfig.transport._network import Network
@@ -48,7 +49,7 @@ def evaluate(problem: Problem, psi: ArrayLike, *, capacity_prices: ArrayLike = 0
     network = problem._network
     with np.errstate(invalid="ignore"):
         point = point_at(network, *problem._customers(), all_prices(network, psi, capacity_prices))
-        surplus = node_surplus(network, point.flows, point.masses)
+        surplus = node_surplus(network, point.surplus)
     return Evaluation(
         value=point.value,
         supergradient=surplus,
@@ -75,16 +76,25 @@ def all_prices(network: Network, psi: ArrayLike, capacity_prices: ArrayLike = 0.
     return prices
 
 
-def node_surplus(network: Network, flows: Floats, masses: Floats) -> Floats:
-    """The surplus at the user's nodes, where endpoints serve `masses` whatever their capacity."""
-    surplus = network.surplus(flows, masses)
-    surplus += totals(network.endpoints, surplus[network.outlets] * (network.outlets >= network.nodes), len(surplus))
-    return surplus[: network.nodes]
+def starting_prices(problem: Problem, start: ArrayLike | None) -> Floats:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}.")
+    network = problem._network
+    if start is None:  # Zero, unless a slack ties the prices to another level.
+        tied = network.project(np.zeros(len(network.supply)))[: network.nodes]
+        start = np.median(tied[tied != 0]) if tied.any() else 0.0
+    return network.project(all_prices(network, start, name="start"))
+
+
+def node_surplus(network: Network, surplus: Floats) -> Floats:
+    """The surplus at the user's nodes, each together with the nodes behind its capacities."""
+    behind = surplus[network.outlets] * (network.outlets >= network.nodes)
+    return surplus[: network.nodes] + totals(network.endpoints, behind, network.nodes)
 
 
 def point_at(network: Network, demand: Floats, cost: Cost, prices: Floats) -> Point:
     cells = cost._cells(prices[network.outlets])
-    return respond(network, prices, *cell_totals(demand, cells), cells)
+    return _respond(network, prices, *cell_totals(demand, cells), cells)
 
 
 def cell_totals(demand: Floats, cells: Cells) -> tuple[Floats, float]:
@@ -97,7 +107,13 @@ def cell_totals(demand: Floats, cells: Cells) -> tuple[Floats, float]:
     return masses[1:], float(np.einsum("i,i", demand, cells.cost))
 
 
-def respond(network: Network, prices: Floats, masses: Floats, assignment_cost: float, cells: Cells) -> Point:
+def without_customers(network: Network, prices: Floats, masses: Floats, assignment_cost: float) -> Point:
+    """The point for customers of which only the totals are known."""
+    cells = Cells(prices[network.outlets], np.empty(0, np.int64), np.empty(0), np.empty(0))
+    return _respond(network, prices, masses, assignment_cost, cells)
+
+
+def _respond(network: Network, prices: Floats, masses: Floats, assignment_cost: float, cells: Cells) -> Point:
     flows, surplus, value = network.respond(prices, masses)
     value += assignment_cost - float(prices[network.outlets] @ masses)
     return Point(prices, value, surplus, flows, masses, assignment_cost, cells)

@@ -71,7 +71,6 @@ def route(network: Network, point: Point) -> Plan:
         ground=network.ground,
         mass=network.mass,
         price=typical_price(network, point),
-        accuracy=1e-12,
     )
     if not network.balanced(network.surplus(flows, point.masses)):
         return plan

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from reconfig._arrays import Floats, Ints
 from reconfig.transport._model import Plan
-from reconfig.transport.dual import Point
+from reconfig.transport._network import Network
+from reconfig.transport.dual import Point, node_surplus
 from reconfig.transport.problem import Problem
 from reconfig.transport.recovery import Recovery, recovery_at
 
@@ -29,7 +30,17 @@ class History:
         return len(self.dual_value)
 
 
-def history_of(rows: Sequence[tuple[Floats, Floats, float]]) -> History:
+class Row(NamedTuple):
+    psi: Floats
+    supergradient: Floats
+    dual_value: float
+
+
+def history_row(network: Network, point: Point) -> Row:
+    return Row(point.prices[: network.nodes], node_surplus(network, point.surplus), point.value)
+
+
+def history_of(rows: Sequence[Row]) -> History:
     psi, supergradient, value = zip(*rows, strict=True)
     return History(psi=np.array(psi), supergradient=np.array(supergradient), dual_value=np.array(value))
 
