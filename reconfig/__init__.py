@@ -14,11 +14,14 @@ if TYPE_CHECKING:
     from reconfig.files import read_bus_table, read_grid, read_profiles, write_grid
     from reconfig.generator import generate
     from reconfig.pipeline import reconfigure
+    from reconfig.planning.studies import contingency, run_batch
     from reconfig.result import Result
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "contingency": "reconfig.planning.studies",
+    "run_batch": "reconfig.planning.studies",
     "generate": "reconfig.generator",
     "join": "reconfig.adapter.join",
     "read_bus_table": "reconfig.files.bus_table",
@@ -37,12 +40,14 @@ __all__ = [
     "ReconfigError",
     "ReconfigWarning",
     "Result",
+    "contingency",
     "generate",
     "join",
     "read_bus_table",
     "read_grid",
     "read_profiles",
     "reconfigure",
+    "run_batch",
     "to_networkx",
     "write_grid",
 ]

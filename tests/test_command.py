@@ -87,3 +87,15 @@ def test_a_file_imports_nothing(tmp_path, monkeypatch):
 def test_help_loads_nothing_heavy():
     code = "import sys, reconfig.cli; print({'pandapower', 'numba', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_other_commands(tmp_path):
+    grid = str(tmp_path / "grid.json")
+    assert CliRunner().invoke(app, ["generate", grid, "--consumers", "30"]).exit_code == 0
+    facts = json.loads(CliRunner().invoke(app, ["check", grid, "--json"]).stdout)
+    assert (facts["buses_by_kv"], facts["substations"]) == ({"20": 34, "110": 4}, [0, 1, 2, 3])
+    study = CliRunner().invoke(app, ["contingency", grid, "--outage", "trafo:0", "--json"])
+    assert [case["unsupplied_mw"] for case in json.loads(study.stdout)["cases"]] == [0]
+    outcome = json.loads(run(grid, "--json", "--curve", "--order", tmp_path / "order.csv").stdout)
+    assert len(pd.read_csv(tmp_path / "order.csv")) == len(outcome["switching"]) > 0
+    assert outcome["saving_curve"][-1]["loss_kw"] == pytest.approx(outcome["loss_kw_after"])

@@ -1,12 +1,10 @@
-"""What `reconfig run` does with its arguments."""
+"""What all commands share: element arguments, progress, and errors as exit statuses."""
 
-import json
 import logging
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -14,42 +12,24 @@ from rich.console import Console
 from rich.text import Text
 
 from reconfig.errors import ConvergenceError, InputError, ReconfigError
-from reconfig.files.atomic import check_writable
-from reconfig.options import Options
 
 
-def run_grid(grid: Path, output: Path | None, as_json: bool, **options: Any) -> int:
-    """Return the exit status."""
+def execute(command: str, arguments: dict[str, Any]) -> int:
+    """Run a function of `reconfig.cli.commands` and return the exit status."""
     errors = Console(stderr=True, soft_wrap=True)
     try:
-        for name in ("switchable", "lock", "outage"):
-            options[name] = (
-                "all" if (name, options[name]) == ("switchable", ["all"]) else _elements(name, options[name])
-            )
-        Options(**options)
-        if output:
-            _check_output(grid, output)
-        with _progress(errors):
-            from reconfig.files.grids import read_grid, write_grid
-            from reconfig.pipeline import reconfigure
+        for name in arguments.keys() & {"switchable", "lock", "outage"}:
+            words = arguments[name]
+            arguments[name] = "all" if (name, words) == ("switchable", ["all"]) else _elements(name, words)
+        with _progress(errors) as progress:
+            from reconfig.cli import commands
 
-            net = read_grid(grid)
-            try:
-                result = reconfigure(net, **options)
-            except ReconfigError as error:
-                raise type(error)(f"{grid}: {error}") from error
-            if output:
-                write_grid(result.net, output)
+            status, show = getattr(commands, command)(progress, **arguments)
     except ReconfigError as error:
         errors.print(Text(f"Error: {error}", style="red"))
         return 4 if isinstance(error, ConvergenceError) else 2
-    if as_json:
-        print(json.dumps(result.to_dict(), indent=2))
-    else:
-        from reconfig.report.terminal import print_summary
-
-        print_summary(result, Console())
-    return 0 if result.ok else 3
+    show(Console())
+    return int(status)
 
 
 def _elements(option: str, words: list[str] | None) -> dict[str, list[int | str]] | None:
@@ -62,16 +42,8 @@ def _elements(option: str, words: list[str] | None) -> dict[str, list[int | str]
     return elements or None
 
 
-def _check_output(grid: Path, output: Path) -> None:
-    check_writable(output)
-    if output.suffix.lower() != ".json":
-        raise InputError(f"{output}: the output is pandapower JSON; give a name that ends in .json.")
-    if output.exists() and grid.exists() and output.samefile(grid):
-        raise InputError(f"{output}: this is the input, which is never changed; give another name.")
-
-
 @contextmanager
-def _progress(console: Console) -> Iterator[None]:
+def _progress(console: Console) -> Iterator[Callable[[int, int], None]]:
     """A spinner on a terminal; elsewhere a line for each step once the work has taken a few seconds."""
     own, theirs, handler = logging.getLogger("reconfig"), logging.getLogger("pandapower"), logging.Handler()
     levels, quiet_until = (own.level, theirs.level), monotonic() + 5
@@ -89,7 +61,7 @@ def _progress(console: Console) -> Iterator[None]:
         own.setLevel(logging.INFO)
         theirs.setLevel(logging.CRITICAL)
         try:
-            yield
+            yield lambda done, total: own.info("%-20s %d of %d cases", "#" * (20 * done // max(total, 1)), done, total)
         finally:
             own.removeHandler(handler)
             own.setLevel(levels[0])

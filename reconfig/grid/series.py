@@ -39,13 +39,12 @@ class Series:
         """
         mean, root = self.weight @ self.values, np.sqrt(self.weight)[:, None]
         scale = np.sqrt(abs(self.effect).power(2).sum(axis=0))
-        spread = self.values - mean
-        spread *= root
         probe = np.random.default_rng(0).standard_normal((len(mean), FEW_STEPS + 8)) * scale[:, None]
-        sample = spread @ probe
+        sample = root * (self.values @ probe - mean @ probe)
         variance, turn = np.linalg.eigh(sample.T @ sample)
-        kept = variance > 1e-12 * variance[-1]
-        patterns = (sample @ (turn[:, kept] / np.sqrt(variance[kept]))).T @ spread
+        kept = variance > max(1e-12 * variance[-1], 1e-24)
+        basis = root * (sample @ (turn[:, kept] / np.sqrt(variance[kept])))
+        patterns = basis.T @ self.values - np.outer(basis.sum(axis=0), mean)
         variance, turn = np.linalg.eigh((patterns * scale) @ (patterns * scale).T)
         variance, patterns = variance[::-1], (turn.T @ patterns)[::-1]
         count = next((k for k in (4, 8, 16) if variance[k - 1 :].sum() <= 2e-3 * variance.sum()), FEW_STEPS)

@@ -1,0 +1,45 @@
+"""A fault in a network's data, and how faults are put into words."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from reconfig._arrays import Bools
+
+_MOST_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One reason why a network cannot be solved."""
+
+    table: str
+    row: int | None
+    """The index label; None if the fault lies with the whole table or column."""
+    column: str | None
+    problem: str
+    remedy: str
+
+
+def faults_at(table: str, labels: pd.Index, bad: Bools, column: str | None, problem: str, remedy: str) -> list[Fault]:
+    """The same fault in each marked row."""
+    return [Fault(table, row, column, problem, remedy) for row in labels[bad].tolist()] if bad.any() else []
+
+
+def place(table: str, rows: Sequence[int]) -> str:
+    """Such as "Table line, rows 3, 7"."""
+    if not len(rows):
+        return f"Table {table}"
+    rest = f" and {len(rows) - _MOST_ROWS} more" if len(rows) > _MOST_ROWS else ""
+    return f"Table {table}, row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_MOST_ROWS]))}{rest}"
+
+
+def sentences(faults: Iterable[Fault]) -> list[str]:
+    """A sentence for each kind of fault, with the rows that have it."""
+    kinds: dict[tuple[str, str, str], list[int]] = {}
+    for fault in faults:
+        rows = kinds.setdefault((fault.table, fault.problem, fault.remedy), [])
+        if fault.row is not None:
+            rows.append(fault.row)
+    return [f"{place(table, rows)}: {problem}; {remedy}." for (table, problem, remedy), rows in kinds.items()]

@@ -1,0 +1,81 @@
+"""Contingency studies and batches, locally and on Dask."""
+
+import os
+
+import pandapower as pp
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+import reconfig
+from reconfig.planning.runner import run_cases
+from tests.grids import line_graph, loss_kw, random_grid
+
+
+@pytest.fixture(scope="module")
+def table():
+    return reconfig.contingency(random_grid(0), workers=1)
+
+
+def test_each_outage_is_restored_with_the_fewest_operations(table):
+    import networkx as nx
+
+    assert len(table) == 7
+    for _, row in table.iterrows():
+        net = random_grid(0)
+        graph = line_graph(net, net.line.index != row["index"])
+        reachable = nx.node_connected_component(graph, 0) | nx.node_connected_component(graph, 1)
+        for action, _, line in (operation.split() for operation in row.switching.split("; ")):
+            net.line.loc[int(line), "in_service"] = action == "close"
+        assert loss_kw(net) == pytest.approx(row.loss_kw_after)
+        assert set(net.res_bus.dropna(subset="vm_pu").index) == reachable
+        assert row.operations <= 2
+
+
+def test_an_interrupted_study_resumes(tmp_path, table):
+    path, seen = tmp_path / "study.jsonl", []
+
+    def interrupt(done, total):
+        if done == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        reconfig.contingency(random_grid(0), workers=1, checkpoint=path, progress=interrupt)
+    path.write_text(path.read_text() + '\n{"case": "line:5", "ro')
+    resumed = reconfig.contingency(
+        random_grid(0), workers=1, checkpoint=path, progress=lambda done, _: seen.append(done)
+    )
+    assert seen == [3, 4, 5, 6, 7]
+    pd.testing.assert_frame_equal(resumed, table)
+    with pytest.raises(reconfig.InputError, match="no checkpoint of this grid"):
+        reconfig.contingency(random_grid(1), checkpoint=path)
+
+
+def test_a_lost_dask_worker_costs_nothing(table):
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        stopped = []
+
+        def stop_one(done, total):
+            if done == 2:
+                stopped.append(cluster.sync(next(iter(cluster.workers.values())).kill))
+
+        result = reconfig.contingency(random_grid(0), scheduler=cluster.scheduler_address, progress=stop_one)
+    assert len(stopped) == 1
+    pd.testing.assert_frame_equal(result, table)
+
+
+def test_a_crashing_case_costs_no_other():
+    def task(shared, case):
+        return os._exit(1) if case == 1 else {"status": shared * case}
+
+    rows = run_cases(task, 10, {str(case): case for case in range(4)}, None, 2, None, None)
+    assert [row["status"] for row in rows] == [0, "error", 20, 30]
+
+
+def test_batch(tmp_path):
+    pp.to_json(random_grid(2), str(tmp_path / "a.json"))
+    (tmp_path / "out").mkdir()
+    rows = reconfig.run_batch([tmp_path / "a.json", tmp_path / "b.json"], output_dir=tmp_path / "out", workers=2)
+    assert rows.exit_status.tolist() == [0, 2]
+    assert rows.loss_kw_after[0] == pytest.approx(loss_kw(pp.from_json(str(tmp_path / "out" / "a.json"))))
+    assert "b.json" in rows.error[1]
