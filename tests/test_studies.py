@@ -2,6 +2,7 @@
 
 import os
 
+import networkx as nx
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -18,8 +19,6 @@ def table():
 
 
 def test_each_outage_is_restored_with_the_fewest_operations(table):
-    import networkx as nx
-
     assert len(table) == 7
     for _, row in table.iterrows():
         net = random_grid(0)

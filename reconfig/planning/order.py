@@ -26,7 +26,7 @@ _COLUMNS = ("step", "pair", "element", "index", "name", "action", "transition", 
 
 
 class _Move(NamedTuple):
-    edges: tuple[int, ...]
+    edges: tuple[int | np.intp, ...]
     transition: str = "single"
     parallels: bool = False
 

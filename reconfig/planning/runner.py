@@ -27,7 +27,7 @@ def run_cases(
     checkpoint: Checkpoint | None,
     progress: Progress | None,
 ) -> list[Row]:
-    """A row for each case, in their order. Cases that end in an error are not stored, so a resumed study retries them."""
+    """A row for each case, in their order. Errors are not stored, so a resumed study tries those cases again."""
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}; give at least 1.")
     rows = {key: checkpoint.rows[key] for key in cases if checkpoint and key in checkpoint.rows}

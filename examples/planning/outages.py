@@ -1,0 +1,10 @@
+"""Restore supply after one outage, then tabulate several. Add scheduler="tcp://..." to use a Dask cluster."""
+
+import pandapower.networks as pn
+
+import reconfig
+
+net = pn.case33bw()
+print(reconfig.reconfigure(net, outage={"line": [4]}))
+table = reconfig.contingency(net, outages={"line": [0, 4, 20]}, workers=1)
+print(table[["index", "status", "unsupplied_mw", "operations", "worst_limit"]])
