@@ -93,7 +93,9 @@ def _mismatched_voltages(net: pandapowerNet) -> Iterator[str]:
         if len(frame := net[table]):
             ratios = [numbers(frame, f"vn_{end[:2]}_kv") / bus_kv(table, end) for end in bus_columns(table)]
             far = (abs(np.log(ratios)) > np.log(_MOST_WINDING_RATIO)).any(axis=0)
-            yield from _about(net, table, far, "a winding's voltage is far from its bus's vn_kv; the ends may be swapped")
+            yield from _about(
+                net, table, far, "a winding's voltage is far from its bus's vn_kv; the ends may be swapped"
+            )
 
 
 def _averaged_loads(net: pandapowerNet) -> Iterator[str]:
