@@ -155,6 +155,8 @@ def test_restoration_supplies_what_the_limits_allow(proving):
     assert (result.status, list(result.unsupplied.bus)) == ("load_unsupplied", [1, 2, 3])
     assert result.violations.empty
     assert result.switching_order().interrupted_mw.tolist() == [5, 5, 3]
+    for most, dark_mw in ((1, 5), (2, 5), (3, 3)):
+        assert reconfig.reconfigure(net, outage={"line": [0]}, max_operations=most).after.unsupplied_mw == dark_mw
 
 
 def test_saving_curve():

@@ -54,11 +54,14 @@ def prove(searcher: Searcher, start: State, work: float, threads: Threads) -> tu
     if count > room and not capped:
         return None
     operations, edges = flow.grid.operations, np.flatnonzero(loops.any(axis=0))
-    edges = edges[np.argsort(operations[edges, CLOSED] == 0, kind="stable")]
+    free = (operations[edges, CLOSED + 1 :] == 0).any(axis=1)
+    edges = np.append(edges[free], edges[~free])
     member = (loops[:, edges] != 0).T @ (1 << np.arange(ties))
     spare = searcher.max_operations - (operations[:, CLOSED].sum() - operations[edges, CLOSED].sum())
     states = np.empty((int(min(room, 1.01 * count + 1)), ties + 1), np.int64)
-    listed = _list_states(edges, member, operations, int(spare), states, np.zeros((4, ties + 1), np.int64))
+    listed = _list_states(
+        edges, int(free.sum()), member, operations, int(spare), states, np.zeros((4, ties + 1), np.int64)
+    )
     if listed < 0:
         return None
     states, scores = states[:listed], np.empty((listed, 2))
@@ -77,17 +80,14 @@ def prove(searcher: Searcher, start: State, work: float, threads: Threads) -> tu
 
 
 @lean_kernel
-def _list_states(edges: Ints, member: Ints, operations: Modes, spare: int, states: Ints, stack: Ints) -> int:
+def _list_states(edges: Ints, free: int, member: Ints, operations: Modes, spare: int, states: Ints, stack: Ints) -> int:
     """Fill `states` with 4 * edge + mode for each open edge, then the operations; -1 if there are too many.
 
-    Edges can be open together if the sets of loops they lie on, the bits of `member`, are independent modulo 2. Those
-    open as found come first in `edges`, so that the operations spent only grow and `spare` can prune.
+    Edges can be open together if the sets of loops they lie on, the bits of `member`, are independent modulo 2. The
+    first `free` edges take no operation to open and all others at least one, which lets `spare` prune.
     """
     choice, basis, spent, passed = stack[0], stack[1], stack[2], stack[3]
     ties, depth, listed, visits = states.shape[1] - 1, 0, 0, 0
-    found_open = 0
-    while found_open < len(edges) and operations[edges[found_open], CLOSED] > 0:
-        found_open += 1
     while depth >= 0:
         choice[depth] += 1
         at, mode = choice[depth] >> 2, choice[depth] & 3
@@ -96,7 +96,7 @@ def _list_states(edges: Ints, member: Ints, operations: Modes, spare: int, state
             return -1
         if mode == CLOSED:
             passed[depth] += operations[edges[at - 1], CLOSED]
-            still_to_open = ties - depth - max(found_open - at, 0)
+            still_to_open = ties - depth - max(free - at, 0)
             if at > len(edges) - (ties - depth) or passed[depth] + max(still_to_open, 0) > spare:
                 depth -= 1
             continue
@@ -116,7 +116,7 @@ def _list_states(edges: Ints, member: Ints, operations: Modes, spare: int, state
             choice[depth], passed[depth] = 4 * (at + 1), spent[depth - 1]
             continue
         total = spent[depth]
-        for k in range(at + 1, found_open):
+        for k in range(at + 1, free):
             total += operations[edges[k], CLOSED]
         if total <= spare:
             if listed == len(states):
