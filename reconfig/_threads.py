@@ -5,10 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
+_blas = cache(ThreadpoolController)
 
 
 @dataclass(frozen=True)
@@ -24,5 +28,6 @@ class Threads:
 def threads(count: int | None) -> Iterator[Threads]:
     """`count` threads, or one for each core that this process may use."""
     count = count or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-    with ThreadPoolExecutor(count) as pool:
+    # BLAS threads would spin on the same cores, and make sums depend on their number.
+    with ThreadPoolExecutor(count) as pool, _blas().limit(limits=1):
         yield Threads(pool if count > 1 else None)

@@ -8,6 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig._arrays import Bools
+from reconfig._threads import threads
 from reconfig.adapter.branches import TABLES
 from reconfig.adapter.build import Adapted, adapt
 from reconfig.adapter.columns import numbers, positions
@@ -71,7 +72,8 @@ def job_of(before: pandapowerNet, options: Options) -> Job:
     grid = adapted.grid
     if profiles:
         series = profiles.on(net, adapted)
-        grid = grid.with_steps(series.condensed() if profiles.many else series.at(slice(None)))
+        with threads(1):
+            grid = grid.with_steps(series.condensed() if profiles.many else series.at(slice(None)))
     return Job(
         net,
         limits,
