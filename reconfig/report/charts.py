@@ -58,7 +58,10 @@ def loading_chart(scene: Scene, violations: pd.DataFrame) -> Spec | None:
                 }
             )
     limits = _limits(violations, "loading_percent")
-    return _figure(traces, "lines and transformers, most loaded first", "loading, %", limits) if traces else None
+    figure = _figure(traces, "lines and transformers, most loaded first", "loading, %", limits)
+    if len(rated) > 100:  # The few most loaded matter most.
+        figure["layout"]["xaxis"].update(type="log", dtick=1)
+    return figure if traces else None
 
 
 def stage_chart(stages: pd.DataFrame) -> Spec:
@@ -97,7 +100,9 @@ def saving_chart(curve: pd.DataFrame) -> Spec:
         for rows, style in styles
         if len(rows)
     ]
-    figure = _figure(traces, "operations", "loss as found minus loss, kW", [])
+    figure = _figure(traces, "operations", "saving, kW (fast AC load flow)", [])
+    if (curve["saving_kw"] < -1e-3).any():
+        figure["layout"]["yaxis"].update(title={"text": "fall in loss, kW (below 0: a rise)"}, zeroline=True)
     if curve["operations"].max() <= 12:
         figure["layout"]["xaxis"]["dtick"] = 1
     return figure

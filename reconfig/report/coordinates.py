@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from pandapower import pandapowerNet
 
-EARTH_RADIUS_KM = 6371.0
-_ROUTE_TO_LENGTH = (0.2, 3.0)
-"""Degrees are believed if the typical line is drawn between these multiples of its stated length."""
+_EARTH_RADIUS_KM = 6371.0
+_OPEN_SEA_DEGREES = 4.0
+"""There is no land this near to longitude 0, latitude 0, where drawings tend to lie."""
 
 
 def geojson_cells(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -51,10 +51,10 @@ def straight_routes(net: pandapowerNet, branches: pd.DataFrame, points: Floats) 
     return np.stack([points[positions(net.bus, branches[end])] for end in ("from_bus", "to_bus")], axis=1)
 
 
-def along(route: Floats, share: float) -> Floats:
-    """The point that lies `share` of the way along a route."""
+def along(route: Floats, share: float, most: float = np.inf) -> Floats:
+    """The point that lies `share` of the way along a route, but no further than `most`."""
     distance = np.append(0, np.hypot(*np.diff(route, axis=0).T).cumsum())
-    return np.array([np.interp(share * distance[-1], distance, values) for values in route.T])
+    return np.array([np.interp(min(share * distance[-1], most), distance, values) for values in route.T])
 
 
 def in_degree_range(points: Floats) -> bool:
@@ -66,17 +66,19 @@ def look_like_degrees(net: pandapowerNet, points: Floats) -> bool:
 
     The range alone proves nothing: most schematic drawings also lie within it.
     """
-    if not in_degree_range(points):
+    known, ratios = points[~np.isnan(points[:, 0])], length_ratios(net, points)
+    if not in_degree_range(known) or not len(ratios) or np.abs(np.median(known, axis=0)).max() < _OPEN_SEA_DEGREES:
         return False
-    ratios = length_ratios(net, points)
-    return len(ratios) > 0 and bool(_ROUTE_TO_LENGTH[0] <= np.median(ratios) <= _ROUTE_TO_LENGTH[1])
+    # Few drawings fit within one unit far from the origin, so there a rough agreement is enough.
+    least, most = (0.05, 20.0) if np.ptp(known, axis=0).max() < 1 else (0.2, 2.0)
+    return bool(least <= np.median(ratios) <= most)
 
 
 def length_ratios(net: pandapowerNet, points: Floats) -> Floats:
     """The distance between the ends of each line, read as degrees, over its length; only where both are positive."""
     start, end = np.radians(straight_routes(net, net.line, points)).transpose(1, 0, 2)
     east, north = (end - start).T
-    distance_km = EARTH_RADIUS_KM * np.hypot(east * np.cos((start + end)[:, 1] / 2), north)
+    distance_km = _EARTH_RADIUS_KM * np.hypot(east * np.cos((start + end)[:, 1] / 2), north)
     length_km = net.line["length_km"].to_numpy(dtype=float)
     usable = (distance_km > 0) & (length_km > 0)
     return np.asarray(distance_km[usable] / length_km[usable])

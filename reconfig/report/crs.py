@@ -74,11 +74,11 @@ def _declared(net: pandapowerNet) -> Any:
 
 
 def _look_swapped(net: pandapowerNet, points: Floats) -> bool:
-    """Whether many lines fit their lengths far better with the axes exchanged."""
+    """Whether many lines fit their lengths closely, and far better, with the axes exchanged."""
     if not look_like_degrees(net, points[:, ::-1]):
         return False
     as_given, swapped = (np.log(length_ratios(net, axes)) for axes in (points, points[:, ::-1]))
-    if len(swapped) < 20:
+    if len(swapped) < 20 or abs(np.median(swapped)) > 0.15:
         return False
     scatter = [np.median(np.abs(ratios - np.median(ratios))) for ratios in (as_given, swapped)]
     return bool(scatter[0] > 1.5 * scatter[1] + 0.02)

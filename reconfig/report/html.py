@@ -14,15 +14,19 @@ from reconfig.report import charts, scene, wording
 from reconfig.report.json import plain
 from reconfig.report.notebook import table_html
 from reconfig.report.paths import PathLike, suffix_of
-from reconfig.report.summary import TextTable, tables_of, text_table
+from reconfig.report.summary import tables_of, text_table
 from reconfig.report.webmap import Spec, map_figures
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from reconfig.result import Result
+
+logger = logging.getLogger("reconfig")
 
 FORMAT_VERSION = 1
 MOST_ROWS = 1000
-MOST_ORDER_WORK = 1_000_000
+MOST_ORDER_WORK = 2_000_000
 """Operations times (buses + `_LOAD_FLOW_OVERHEAD_BUSES`), since the switching order costs a load flow per operation."""
 _LOAD_FLOW_OVERHEAD_BUSES = 2000
 _WEBGL_FROM_BUSES = 1500
@@ -33,7 +37,6 @@ def write_report(result: Result, path: PathLike) -> None:
     suffix_of(path, (".html", ".htm"), "the report")
     jinja2 = require("jinja2", "report", "The HTML report")
     plotly = require("plotly.offline", "report", "The HTML report")
-    logging.getLogger("reconfig").info("Preparing the report")
     assets = files("reconfig.report") / "page"
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
@@ -49,7 +52,8 @@ def write_report(result: Result, path: PathLike) -> None:
 
 
 def _content(result: Result) -> dict[str, Any]:
-    drawn = scene.scene_of(result)
+    scenes = scene.scenes_of(result)
+    drawn = scenes["after"]
     order, why_no_order = _switching_order(result)
     saving, why_no_saving = _saving_curve(result)
     figures = {
@@ -58,7 +62,7 @@ def _content(result: Result) -> dict[str, Any]:
         "stages": charts.stage_chart(result.stages),
         "saving": saving,
     }
-    data = {"maps": map_figures(drawn), "charts": figures, "webgl": len(drawn.buses) >= _WEBGL_FROM_BUSES}
+    data = {"maps": map_figures(scenes), "charts": figures, "webgl": len(drawn.buses) >= _WEBGL_FROM_BUSES}
     flows = result.transmission_flows
     return {
         "result": result,
@@ -71,17 +75,19 @@ def _content(result: Result) -> dict[str, Any]:
         "remarks": wording.remarks(result),
         "tables": tables_of(result, MOST_ROWS),
         "flows": text_table(flows, "Transmission flows", MOST_ROWS) if len(flows) else None,
-        "order": order,
+        "order": None if order is None else text_table(order, "Switching order"),
+        "order_cautions": [] if order is None else _cautions(order),
         "why_no_order": why_no_order,
         "why_no_saving": why_no_saving,
-        "caption": drawn.caption,
+        "caption": drawn.geometry.caption,
+        "draws_flows": any(drawn.flows.values()),
         "stations": drawn.substations.to_dict("records") if len(drawn.substations) <= len(scene.PALETTE) else [],
         "colours": {**scene.ACTION_COLOURS, "branch": scene.OPEN, "unsupplied": scene.UNSUPPLIED},
         "data": plain(data),
     }
 
 
-def _switching_order(result: Result) -> tuple[TextTable | None, str]:
+def _switching_order(result: Result) -> tuple[pd.DataFrame | None, str]:
     """The order, or the reason why there is none."""
     operations, buses = len(result.switching), len(result.net.bus)
     if not operations:
@@ -91,17 +97,34 @@ def _switching_order(result: Result) -> tuple[TextTable | None, str]:
             f"Left out, because it takes {operations:,} load flows of {buses:,} buses. "
             "Result.switching_order() computes it."
         )
+    logger.info("Checking the switching order for the report: %s", wording.counted(operations, "load flow"))
     try:
-        order = result.switching_order()
+        return result.switching_order(), ""
     except ReconfigError as error:
         return None, wording.printable(error)
-    return text_table(order, "Switching order"), ""
+
+
+def _cautions(order: pd.DataFrame) -> list[str]:
+    """What a reader must not have to find in a long table."""
+    flags = {
+        "The load flow does not converge": ~order["converged"].astype(bool),
+        "A limit is broken": order["breaks_limit"].astype(bool) & order["converged"].astype(bool),
+        "Load is interrupted": order["interrupted_mw"] > 0,
+    }
+    return [
+        f"{what} after {flag.sum():,} of the steps, first after step {order['step'][flag].iloc[0]}."
+        for what, flag in flags.items()
+        if flag.any()
+    ]
 
 
 def _saving_curve(result: Result) -> tuple[Spec | None, str]:
     """The chart, or the reason why there is none."""
     if result.before is None:
         return None, "The grid as found has no convergent load flow to compare with."
+    if wording.dropped_mw(result) > 0:
+        return None, "Less load is supplied than as found, so a lower loss is no saving."
+    logger.info("Searching the saving curve for the report")
     try:
         curve = result.saving_curve()
     except ReconfigError as error:

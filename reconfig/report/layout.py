@@ -5,12 +5,14 @@ import pandas as pd
 from scipy.sparse import csgraph, csr_array
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from reconfig._arrays import Bools, Floats, Ints
 from reconfig.report.trees import Forest, draw_forest
 
 _ASPECT = 1.5
 _GAP_STEPS = 3.0
+_STRESS_ROUNDS = 150
 
 
 def graph_of(size: int, ends: Ints, weight: Floats) -> csr_array:
@@ -19,6 +21,25 @@ def graph_of(size: int, ends: Ints, weight: Floats) -> csr_array:
     order = np.argsort(weight, kind="stable")
     kept = order[np.unique(both[order] @ (size, 1), return_index=True)[1]]
     return csr_array((weight[kept], tuple(both[kept].T.astype(np.int32))), shape=(size, size))
+
+
+def stress_layout(size: int, ends: Ints) -> Floats:
+    """Points whose distances follow the number of branches between them, open ones included.
+
+    Stress majorisation from classical scaling. Time and memory grow with the square of `size`.
+    """
+    hops = csgraph.shortest_path(graph_of(size, ends, np.ones(len(ends))), unweighted=True)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 2
+    centring = np.eye(size) - 1 / size
+    values, vectors = np.linalg.eigh(-0.5 * centring @ hops**2 @ centring)
+    points = np.random.default_rng(0).normal(0, 0.1, (size, 2))  # Parts buses that the graph cannot tell apart.
+    points += (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :2]
+    inverse_hops = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
+    solve = np.linalg.inv(csgraph.laplacian(inverse_hops**2) + 1 / size)
+    for _ in range(_STRESS_ROUNDS):
+        pull = inverse_hops / np.maximum(cdist(points, points), 1e-9)
+        points = solve @ (pull.sum(axis=1)[:, None] * points - pull @ points)
+    return points
 
 
 def complete(points: Floats, ends: Ints, closed: Bools, roots: Ints) -> Floats:

@@ -28,9 +28,7 @@ def table_html(table: TextTable) -> str:
     """The table with all its text escaped."""
 
     def row(cells: list[str], tag: str) -> str:
-        styles = [
-            "text-align:right" if numeric else "text-align:left;white-space:pre-wrap" for numeric in table.numeric
-        ]
+        styles = ["text-align:right" if numeric else "text-align:left" for numeric in table.numeric]
         pairs = zip(cells, styles, strict=True)
         return "<tr>" + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell, style in pairs) + "</tr>"
 

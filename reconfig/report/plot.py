@@ -5,13 +5,11 @@ from __future__ import annotations
 import io
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from reconfig._optional import require
 from reconfig.files.atomic import atomic_path
 from reconfig.report.elements import STATES
 from reconfig.report.paths import PathLike, suffix_of
-from reconfig.report.scene import ACTION_COLOURS, INK, MOST_LABELS, OPEN, UNSUPPLIED, Scene, scene_of
+from reconfig.report.scene import ACTION_COLOURS, INK, OPEN, UNSUPPLIED, Scene, extent_of, scenes_of
 from reconfig.report.wording import headline, kilowatts, verdict
 
 if TYPE_CHECKING:
@@ -31,8 +29,8 @@ def plot(result: Result, path: PathLike | None = None) -> Figure:
     require("matplotlib", "report", "Plotting")
     from matplotlib.figure import Figure
 
-    scene = scene_of(result)
-    low, high = scene.extent
+    scenes = scenes_of(result)
+    low, high = extent_of(scenes)
     margin = 0.05 * (high - low).max() or 1.0
     width, height = high - low + 2 * margin
     stacked = width > 2 * height
@@ -40,14 +38,14 @@ def plot(result: Result, path: PathLike | None = None) -> Figure:
     figure = Figure(figsize=inches, layout="constrained", facecolor="white")
     panels = figure.subplots(*((2, 1) if stacked else (1, 2)), sharex=True, sharey=True, squeeze=False).ravel()
     for axes, state, figures in zip(panels, STATES, (result.before, result.after), strict=True):
-        _draw_grid(axes, scene, state)
-        _draw_marks(axes, scene, state)
+        _draw_grid(axes, scenes[state], state)
+        _draw_marks(axes, scenes[state], state)
         loss = kilowatts(figures.loss_kw) if figures else "no convergent load flow"
         axes.set_title(f"{state.capitalize()}: {loss}", color=INK, fontsize=12)
         axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin), aspect="equal")
         axes.set_axis_off()
     figure.suptitle(f"{headline(result)}\n{verdict(result)}", color=INK, fontsize=13, linespacing=1.5)
-    _draw_legend(figure, scene)
+    _draw_legend(figure, scenes["after"])
     # A notebook shows a figure made without pyplot only if it can render itself.
     vars(figure)["_repr_png_"] = _PngOf(figure)
     if path is not None and suffix:
@@ -82,24 +80,21 @@ def _draw_grid(axes: Axes, scene: Scene, state: str) -> None:
         (x, y), heading = flow.arrow
         axes.plot(x, y, marker=(3, 0, -heading), color=INK, markersize=9 * scene.weight, zorder=4)
         axes.plot(x, y, marker=(2, 0, -heading), color=INK, markersize=14 * scene.weight, zorder=4)
-        if len(flows) <= MOST_LABELS:
-            _write(axes, f"{flow.p_mw:,.1f} MW", (x, y), -15)
 
 
 def _draw_marks(axes: Axes, scene: Scene, state: str) -> None:
     stations = scene.substations
-    size = 110 * scene.weight**1.5
+    size = 110 * scene.weight
     axes.scatter(stations["x"], stations["y"], s=size, c=stations["colour"], marker="s", edgecolors=INK, zorder=5)
-    if len(stations) <= MOST_LABELS:
-        for station in stations.to_dict("records"):
-            load_mw = station[f"load_mw_{state}"]
-            text = station["label"][:30] + (f": {load_mw:,.3g} MW" if np.isfinite(load_mw) else "")
-            _write(axes, text, (station["x"], station["y"]), 9)
+    for text, (x, y), side in scene.labels(state):
+        _write(axes, text, (x, y), 12 * side)
     for action, rows in scene.operations.groupby("action"):
         colour = ACTION_COLOURS[action]
         face, edge = (colour, "white") if state == "after" else ("white", colour)
-        marker = _ACTION_MARKERS[action]
-        axes.scatter(rows["x"], rows["y"], s=size, c=face, edgecolors=edge, linewidths=0.9, marker=marker, zorder=7)
+        marker, size = _ACTION_MARKERS[action], 90 * scene.operation_weight**3.5
+        axes.scatter(
+            rows["x"], rows["y"], s=size, c=face, edgecolors=edge, linewidths=size**0.5 / 9, marker=marker, zorder=4
+        )
 
 
 def _write(axes: Axes, text: str, point: tuple[float, float], rise_points: float) -> None:
@@ -109,6 +104,7 @@ def _write(axes: Axes, text: str, point: tuple[float, float], rise_points: float
         xytext=(0, rise_points),
         textcoords="offset points",
         ha="center",
+        va="center",
         fontsize=8,
         color=INK,
         parse_math=False,
@@ -134,4 +130,6 @@ def _draw_legend(figure: Figure, scene: Scene) -> None:
         handles.append(Line2D([], [], linewidth=4, color=INK, alpha=0.4, label="transmission flow"))
     if any((scene.buses[f"colour_{state}"] == UNSUPPLIED).any() for state in STATES):
         handles.append(Line2D([], [], marker="o", color=UNSUPPLIED, label="without supply"))
-    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False, title=scene.caption or None)
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=6, frameon=False, title=scene.geometry.caption or None
+    )

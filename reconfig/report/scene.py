@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,9 +15,9 @@ from reconfig._arrays import Floats, Ints
 from reconfig.adapter.columns import positions
 from reconfig.report import coordinates
 from reconfig.report.elements import STATES, branch_table, bus_table
-from reconfig.report.layout import complete
+from reconfig.report.geometry import Geometry, geometry_of
 from reconfig.report.sites import operation_points
-from reconfig.report.wording import counted, printable
+from reconfig.report.wording import printable
 
 if TYPE_CHECKING:
     from reconfig.result import Result
@@ -30,7 +31,7 @@ ACTION_COLOURS = {"open": "#d62728", "close": "#14893c"}
 INK = "#27313b"
 OPEN = "#98a1aa"
 UNSUPPLIED = "#c9ced3"
-MOST_LABELS = 16
+_MOST_LABELS = 16
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,9 @@ class Scene:
     substations: pd.DataFrame
     operations: pd.DataFrame
     flows: dict[str, list[Flow]]
-    caption: str
+    geometry: Geometry
 
-    @property
+    @cached_property
     def extent(self) -> Floats:
         """The lower left and the upper right corner."""
         points = np.vstack([self.buses[["x", "y"]].to_numpy(), *self.branches["route"]])
@@ -75,10 +76,35 @@ class Scene:
         """A factor on the size of strokes and marks, which is smaller for a larger grid."""
         return float(np.clip((200 / len(self.buses)) ** 0.25, 0.35, 1.2))
 
+    @property
+    def operation_weight(self) -> float:
+        """The same for the marks of operations, which must not bury the grid."""
+        return float(np.clip((20 / max(len(self.operations), 1)) ** 0.25, 0.45, 1.0))
+
     def strokes(self, state: str) -> Iterator[tuple[str, list[Floats]]]:
         """The routes of each colour. Open branches have the colour `OPEN`, and come first."""
-        groups = self.branches.groupby(f"colour_{state}")["route"]
-        yield from sorted(((colour, list(routes)) for colour, routes in groups), key=lambda item: item[0] != OPEN)
+        groups = {colour: list(routes) for colour, routes in self.branches.groupby(f"colour_{state}")["route"]}
+        if routes := groups.pop(OPEN, None):
+            if np.isfinite(stub := self.geometry.stub):
+                halves = [half for route in routes for half in (route, route[::-1])]
+                routes = [np.array([half[0], coordinates.along(half, 0.5, stub)]) for half in halves]
+            yield OPEN, routes
+        yield from groups.items()
+
+    def labels(self, state: str) -> Iterator[tuple[str, Floats, int]]:
+        """Text, point and side (1 above, -1 below) for substations and flows, if they are few. None covers another."""
+        stations = [
+            (f"{row['label'][:30]}: {_short(row[f'load_mw_{state}'])} MW", np.array([row["x"], row["y"]]), 1)
+            for row in self.substations.to_dict("records")
+        ]
+        flows = [(f"{_short(flow.p_mw)} MW", coordinates.along(flow.route, 0.65), -1) for flow in self.flows[state]]
+        letter = np.ptp(self.extent, axis=0).max() * np.array([0.012, 0.03])
+        taken: list[tuple[Floats, Floats]] = []
+        for text, point, side in (item for group in (stations, flows) if len(group) <= _MOST_LABELS for item in group):
+            centre, half = point + letter * (0, side), letter * (len(text), 1) / 2
+            if not any((np.abs(centre - other) < half + reach).all() for other, reach in taken):
+                taken.append((centre, half))
+                yield text, point, side
 
 
 def label(element: str, index: int, name: object) -> str:
@@ -86,11 +112,27 @@ def label(element: str, index: int, name: object) -> str:
     return f"{printable(name)} ({element} {index})" if isinstance(name, str) and name else f"{element} {index}"
 
 
-def scene_of(result: Result) -> Scene:
+def scenes_of(result: Result) -> dict[str, Scene]:
+    """A scene by state. Both are the same, unless the grid is drawn as the trees of each state."""
     net, buses, branches = result.net, bus_table(result), branch_table(result)
     ends = np.column_stack([positions(net.bus, branches[end]) for end in ("from_bus", "to_bus")])
     roots = positions(net.bus, result.substations.index)
-    points, routes, caption = _geometry(result, branches, ends, roots)
+    geometry = geometry_of(net, ends, roots, branches["closed_after"].to_numpy())
+    before = after = _scene(result, buses, branches, ends, geometry)
+    if np.isfinite(geometry.stub):
+        geometry = geometry_of(net, ends, roots, branches["closed_before"].to_numpy())
+        before = _scene(result, buses.copy(), branches.copy(), ends, geometry)
+    return {"before": before, "after": after}
+
+
+def extent_of(scenes: dict[str, Scene]) -> Floats:
+    """The lower left and the upper right corner of all scenes."""
+    corners = np.vstack([scene.extent for scene in scenes.values()])
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def _scene(result: Result, buses: pd.DataFrame, branches: pd.DataFrame, ends: Ints, geometry: Geometry) -> Scene:
+    points, routes, roots = geometry.points, geometry.routes, positions(result.net.bus, result.substations.index)
     buses[["x", "y"]] = points
     branches["route"] = pd.Series(routes, dtype=object)
     colours = _cell_colours(buses, ends, result.substations.index)
@@ -105,27 +147,19 @@ def scene_of(result: Result) -> Scene:
         x=points[roots, 0],
         y=points[roots, 1],
         colour=[colours[bus] for bus in result.substations.index],
-        label=[printable(name) or f"bus {bus}" for bus, name in result.substations["name"].fillna("").items()],
+        label=[_station_label(bus, name) for bus, name in result.substations["name"].fillna("").items()],
     )
-    sites = operation_points(result, points, routes, inset=0.3)
+    sites = operation_points(result, points, routes, inset=0.3, most=geometry.stub)
     operations = result.switching.assign(x=sites[:, 0], y=sites[:, 1])
-    return Scene(buses, branches, ends, substations, operations, _flows(result, points, routes), caption)
+    return Scene(buses, branches, ends, substations, operations, _flows(result, points, routes), geometry)
 
 
-def _geometry(result: Result, branches: pd.DataFrame, ends: Ints, roots: Ints) -> tuple[Floats, list[Floats], str]:
-    """The points, the routes of the branches (lines first), and a sentence on what was made up."""
-    net, closed = result.net, branches["closed_after"].to_numpy()
-    stored = coordinates.bus_points(net)
-    missing = np.isnan(stored[:, 0])
-    if len(np.unique(stored[~missing], axis=0)) < 2 or missing.mean() > 0.98:
-        points = complete(np.full_like(stored, np.nan), ends, closed, roots)
-        return points, list(points[ends]), "Schematic layout: the grid has too few coordinates for a map."
-    scale = coordinates.equal_scale(stored) if coordinates.look_like_degrees(net, stored) else np.ones(2)
-    origin = stored[~missing].min(axis=0)
-    points = complete((stored - origin) * scale, ends, closed, roots)
-    routes = [(route - origin) * scale for route in coordinates.line_routes(net, points / scale + origin)]
-    caption = f"{counted(missing.sum(), 'bus', 'buses')} without coordinates placed automatically."
-    return points, [*routes, *points[ends[len(routes) :]]], caption if missing.any() else ""
+def _short(p_mw: float) -> str:
+    return f"{p_mw:,.{1 if abs(p_mw) >= 10 else 2}f}"
+
+
+def _station_label(bus: int, name: str) -> str:
+    return f"substation {name}" if name.isdigit() else printable(name) or f"bus {bus}"
 
 
 def _cell_colours(buses: pd.DataFrame, ends: Ints, substations: pd.Index) -> dict[int, str]:
@@ -145,7 +179,9 @@ def _cell_colours(buses: pd.DataFrame, ends: Ints, substations: pd.Index) -> dic
 
 
 def _flows(result: Result, points: Floats, routes: list[Floats]) -> dict[str, list[Flow]]:
+    """Transformers are left out: their two buses lie at one site."""
     net, table = result.net, result.transmission_flows
+    table = table[~table["element"].isin(("trafo", "trafo3w"))]
     p_mw = table[[f"p_mw_{state}" for state in STATES]].to_numpy(dtype=float, na_value=np.nan)
     largest_mw = np.nanmax(np.abs(p_mw), initial=0.0)
     flows: dict[str, list[Flow]] = {state: [] for state in STATES}

@@ -1,5 +1,6 @@
 """The report's map, as plotly.js traces for each state."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from html import escape
 from typing import Any
@@ -9,8 +10,7 @@ import pandas as pd
 
 from reconfig._arrays import Floats
 from reconfig.report.coordinates import along
-from reconfig.report.elements import STATES
-from reconfig.report.scene import ACTION_COLOURS, INK, MOST_LABELS, OPEN, UNSUPPLIED, Scene, label
+from reconfig.report.scene import ACTION_COLOURS, INK, OPEN, UNSUPPLIED, Scene, extent_of, label
 
 Spec = dict[str, Any]
 """A trace, layout or figure in plotly's JSON schema."""
@@ -30,9 +30,9 @@ def polyline(routes: Iterable[Floats], decimals: int) -> Spec:
     return {"x": x, "y": y, "mode": "lines", "hoverinfo": "skip"}
 
 
-def map_figures(scene: Scene) -> dict[str, Spec]:
+def map_figures(scenes: dict[str, Scene]) -> dict[str, Spec]:
     """A figure by state. They share their axes, so that the view stays when one replaces the other."""
-    low, high = scene.extent
+    low, high = extent_of(scenes)
     span = float((high - low).max()) or 1.0
     decimals = 7 - int(np.log10(span))
     x, y = ({"visible": False, "range": [low[axis] - span / 20, high[axis] + span / 20]} for axis in (0, 1))
@@ -42,15 +42,13 @@ def map_figures(scene: Scene) -> dict[str, Spec]:
         "margin": dict.fromkeys("lrtb", 0),
         "dragmode": "pan",
         "showlegend": False,
-        "uirevision": "map",
     }
-    middles = np.array([along(route, 0.5) for route in scene.branches["route"]]).reshape(-1, 2)
     return {
         state: {
-            "data": [*_grid(scene, state, middles, decimals), *_flows(scene, state, decimals), *_marks(scene, state)],
+            "data": [*_grid(scene, state, decimals), *_flows(scene, state, decimals), *_marks(scene, state)],
             "layout": {**layout, "annotations": _labels(scene, state)},
         }
-        for state in STATES
+        for state, scene in scenes.items()
     }
 
 
@@ -63,11 +61,16 @@ def _measure(template: str, value: float) -> str:
     return template.format(value) if np.isfinite(value) else ""
 
 
-def _grid(scene: Scene, state: str, middles: Floats, decimals: int) -> list[Spec]:
+def _station_text(station: dict[str, Any], state: str) -> str:
+    return f"{station['label']}{_measure(' supplies {:,.3f} MW', station[f'load_mw_{state}'])}"
+
+
+def _grid(scene: Scene, state: str, decimals: int) -> list[Spec]:
     traces = []
     for colour, routes in scene.strokes(state):
         line = {"width": 1.5 * scene.weight, "dash": "dot"} if colour == OPEN else {"width": 2.6 * scene.weight}
         traces.append({**polyline(routes, decimals), "line": {"color": colour, **line}})
+    middles = np.array([along(route, 0.5, scene.geometry.stub) for route in scene.branches["route"]]).reshape(-1, 2)
     branches = scene.branches.assign(x=middles[:, 0], y=middles[:, 1])
     branches = branches[[np.ptp(route, axis=0).any() for route in branches["route"]]] if len(branches) else branches
     text = [
@@ -80,6 +83,10 @@ def _grid(scene: Scene, state: str, middles: Floats, decimals: int) -> list[Spec
     ]
     traces.append(_points(branches, "branches", text, {"size": 4, "opacity": 0, "color": INK}, decimals))
     stations = scene.substations["label"].to_dict()
+    # plotly hovers the smallest mark at a spot, so a bus under a substation's square has to speak for it.
+    covering: dict[tuple[float, float], list[str]] = defaultdict(list)
+    for station in scene.substations.to_dict("records"):
+        covering[station["x"], station["y"]].append(_station_text(station, state))
     for colour, buses in scene.buses.groupby(f"colour_{state}"):
         text = [
             hover(
@@ -87,6 +94,7 @@ def _grid(scene: Scene, state: str, middles: Floats, decimals: int) -> list[Spec
                 f"{row['vn_kv']:g} kV" + _measure(", {:.4f} pu", row[f"vm_pu_{state}"]),
                 f"fed from {stations[cell]}" if (cell := row[f"substation_{state}"]) in stations else "",
                 "without supply" if colour == UNSUPPLIED else "",
+                *covering.get((row["x"], row["y"]), ()),
             )
             for bus, row in buses.to_dict("index").items()
         ]
@@ -110,28 +118,28 @@ def _flows(scene: Scene, state: str, decimals: int) -> list[Spec]:
 
 def _marks(scene: Scene, state: str) -> list[Spec]:
     stations, size = scene.substations, 4 + 11 * scene.weight
-    text = [
-        hover(f"substation {name}", _measure("load {:,.3f} MW", load_mw))
-        for name, load_mw in zip(stations["label"], stations[f"load_mw_{state}"], strict=True)
-    ]
+    text = [hover(_station_text(station, state)) for station in stations.to_dict("records")]
     marker = {"symbol": "square", "size": size, "color": list(stations["colour"]), "line": {"color": INK, "width": 1.5}}
-    traces = [_points(stations, "substations", text, marker)]
+    squares, traces = _points(stations, "substations", text, marker), []
     for action, rows in scene.operations.groupby("action"):
+        size = 14 * scene.operation_weight
         face, edge = (ACTION_COLOURS[action], "white")[:: 1 if state == "after" else -1]
-        marker = {"symbol": _ACTION_SYMBOLS[action], "size": size, "color": face, "line": {"color": edge, "width": 1.2}}
+        marker = {
+            "symbol": _ACTION_SYMBOLS[action],
+            "size": size,
+            "color": face,
+            "line": {"color": edge, "width": size / 11},
+        }
         text = [
             hover(f"{action} {label(row['element'], row['index'], row['name'])}") for row in rows.to_dict("records")
         ]
         traces.append(_points(rows, action, text, marker))
-    return [{**trace, "type": "scatter"} for trace in traces]
+    return [*traces, squares]
 
 
 def _labels(scene: Scene, state: str) -> list[Spec]:
-    stations = [(row["label"][:30], (row["x"], row["y"]), 18) for row in scene.substations.to_dict("records")]
-    flows = [(f"{flow.p_mw:,.1f} MW", flow.arrow[0], -18) for flow in scene.flows[state]]
+    style = {"showarrow": False, "bgcolor": "rgba(255,255,255,0.8)", "font": {"size": 11}}
     return [
-        {"text": hover(text), "x": x, "y": y, "yshift": rise, "showarrow": False, "bgcolor": "rgba(255,255,255,0.8)"}
-        for group in (stations, flows)
-        if len(group) <= MOST_LABELS
-        for text, (x, y), rise in group
+        {"text": hover(text), "x": x, "y": y, "yshift": 18 * side, **style}
+        for text, (x, y), side in scene.labels(state)
     ]

@@ -37,7 +37,7 @@ def kilowatts(value_kw: float) -> str:
 
 def is_saving(result: Result) -> bool:
     """Whether the loss fell, and not because less load is supplied."""
-    return result.loss_kw_before - result.loss_kw_after > _SAME_KW and _dropped_mw(result) <= 0
+    return result.loss_kw_before - result.loss_kw_after > _SAME_KW and dropped_mw(result) <= 0
 
 
 def headline(result: Result) -> str:
@@ -46,14 +46,15 @@ def headline(result: Result) -> str:
     if result.before is None:
         return f"Losses are {kilowatts(after_kw)}; the grid as found has no convergent load flow"
     change_kw = abs(after_kw - before_kw)
-    share = f" ({100 * change_kw / before_kw:.3g} %)" if before_kw > 0 else ""
+    percent = 100 * change_kw / before_kw if before_kw > 0 else None
+    share = "" if percent is None else f" ({percent:,.{1 if percent >= 1 else 3}f} %)"
     if is_saving(result):
         return f"Saves {kilowatts(change_kw)}{share}"
     text = f"Losses {'rise' if after_kw > before_kw else 'fall'} by {kilowatts(change_kw)}{share}"
     if change_kw <= _SAME_KW:
         text = f"Losses stay at {kilowatts(after_kw)}"
-    if dropped_mw := _dropped_mw(result):
-        text += f", with {abs(dropped_mw):.4g} MW {'less' if dropped_mw > 0 else 'more'} load supplied"
+    if shed_mw := dropped_mw(result):
+        text += f", with {abs(shed_mw):.4g} MW {'less' if shed_mw > 0 else 'more'} load supplied"
     return text
 
 
@@ -70,7 +71,8 @@ def remarks(result: Result) -> list[str]:
     return [*energy, _bound(result.bound), *map(printable, result.notes)]
 
 
-def _dropped_mw(result: Result) -> float:
+def dropped_mw(result: Result) -> float:
+    """How much more load is without supply than as found."""
     return round(result.after.unsupplied_mw - result.before.unsupplied_mw, 9) if result.before else 0.0
 
 

@@ -20,11 +20,17 @@
     );
 
   const buttons = document.querySelectorAll("button[data-state]");
+  const marks = document.getElementById("marks");
+  let shown;
   const show = async (state) => {
-    await draw("map", maps[state], { scrollZoom: true, doubleClick: "reset" });
+    shown = state;
+    const data = maps[state].data.filter((trace) => marks.checked || !["open", "close"].includes(trace.name));
+    const { xaxis, yaxis } = document.getElementById("map").layout ?? maps[state].layout; // Keeps the view.
+    await draw("map", { data, layout: { ...maps[state].layout, xaxis, yaxis } }, { scrollZoom: true, doubleClick: "reset" });
     buttons.forEach((button) => button.setAttribute("aria-pressed", button.dataset.state === state));
   };
   buttons.forEach((button) => button.addEventListener("click", () => show(button.dataset.state)));
+  marks.addEventListener("change", () => show(shown));
 
   await show("after");
   for (const [id, figure] of Object.entries(charts)) {
