@@ -40,7 +40,8 @@ def three_winding(high, opened=None, **values):
         low = pp.create_bus(net, 0.4 if high == 4 else 20)
         kv = (20, 10, 0.4) if high == 4 else (110, 10, 20)
         pp.create_transformer3w_from_parameters(
-            net, high, 7, low, *kv, 6, 4, 3, 10, 11, 12, 0.3, 0.31, 0.32, 8, 0.4, shift_mv_degree=30, shift_lv_degree=150,
+            net, high, 7, low, *kv, 6, 4, 3, 10, 11, 12, 0.3, 0.31, 0.32, 8, 0.4,
+            shift_mv_degree=30, shift_lv_degree=150,
             tap_step_percent=1.5, tap_neutral=0, tap_pos=2, tap_changer_type="Ratio", **{"tap_side": "hv", **values},
         )  # fmt: skip
         pp.create_loads(net, [7, low], [1, 0.5], [0.3, 0.1])
