@@ -46,6 +46,10 @@ def assemble(items: dict[str, Any]) -> pandapowerNet:
             repeated = value.columns[value.columns.duplicated()][0]
             raise InputError(f"table {key} has two columns named {repeated!r}. Remove or rename one.")
     _check_states(items)
+    for key in ("f_hz", "sn_mva"):
+        value = items.get(key, 1)
+        if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not 0 < value < np.inf:
+            raise InputError(f"{key} is {repr(value)[:40]}. Set it to a positive number.")
     items = {key: value for key, value in items.items() if not (key.startswith("_") and key in template())}
     net = pandapowerNet({})
     net.update({key: None if key in items else copy.deepcopy(value) for key, value in template().items()})

@@ -91,6 +91,8 @@ def _table(key: str, sheet: Sheet, declared: dict[Any, str], encoded: set[Any]) 
         f"Unnamed: {at}" if label is None else label if label in dtypes else spelled.get(keyword(label), label)
         for at, (label, *_) in enumerate(columns, 1)
     ]
+    for label in (label for at, label in enumerate(labels) if label in labels[:at]):
+        raise InputError(f"two columns are headed {label!r}. Remove or rename one.")
     arrays = []
     for label, (_, *cells) in zip(labels, columns, strict=True):
         with blame(f"column {label}"):

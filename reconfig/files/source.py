@@ -112,10 +112,19 @@ def decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if not encoding.startswith("utf-8"):
             raise InputError(f"it is binary, or damaged {encoding.upper()} text. Save it again as UTF-8.") from error
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = _western(content.removeprefix(codecs.BOM_UTF8))
         if "\0" not in text:
             warn(f"{path} is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8.")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("it is a binary file of an unknown kind. Save it as UTF-8 text or as .xlsx.")
     return text
+
+
+def _western(content: bytes) -> str:
+    """Windows-1252, for the stray bytes alone if most letters are UTF-8. Bytes it leaves undefined keep their code."""
+    letters = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+    valid = content.decode("utf-8", "ignore")
+    if len(valid) - len(valid.encode("ascii", "ignore")) > len(content) - len(valid.encode()):
+        return content.decode("utf-8", "surrogateescape").translate({0xDC00 + b: c for b, c in letters.items()})
+    return content.decode("latin-1").translate(letters)

@@ -63,6 +63,7 @@ def test_titles_empty_rows_and_letter_case(net, read_edited):
         (lambda book: book["load"].append(["Total", None, None, 3.5]), "sheet load: row 5 has the index 'Total'"),
         (lambda book: setattr(cell(book, "switch", "closed"), "value", None), "switch, row 8: closed is blank"),
         (lambda book: setattr(cell(book, "line", "in_service"), "value", "maybe"), "row 5: in_service is 'maybe'"),
+        (lambda book: setattr(cell(book, "load", "q_mvar", 1), "value", "P_MW"), "two columns are headed 'p_mw'"),
         (lambda book: book.remove(book["parameters"]), "no sheet 'parameters'"),
     ],
 )

@@ -28,7 +28,7 @@ def damaged_text(text, chance):
 
 
 def damaged_data(value, chance):
-    if isinstance(value, str) and value.startswith("{"):
+    if isinstance(value, str) and value.startswith('{"'):
         return json.dumps(damaged_data(json.loads(value), chance))
     if not isinstance(value, list | dict) or not value or chance.random() < 0.1:
         return chance.choice(VALUES)

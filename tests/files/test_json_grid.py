@@ -154,6 +154,7 @@ def test_the_input_is_never_overwritten(net, grid_json, save, tmp_path):
         ('{"bus": {}, "bus": {}}', "occurs twice"),
         ('{"bus": {"name": "a', "cut off"),
         ('{"bus": {}, "version": "99.0"}', "upgrade pandapower"),
+        ('{"bus": {}, "f_hz": null}', "f_hz is None"),
         ("a,b\n1,2", "neither pandapower JSON"),
         (gzip.compress(b"{}", mtime=0), "Unpack"),
         (pickle.dumps({"bus": 1}, protocol=2), "from_pickle"),
@@ -165,6 +166,13 @@ def test_the_input_is_never_overwritten(net, grid_json, save, tmp_path):
 def test_a_bad_file_is_named_with_its_fault(save, content, message):
     with pytest.raises(InputError, match=rf"grid\.json: .*{message}"):
         read_grid(save(content))
+
+
+def test_a_stray_windows_byte_does_not_garble_the_rest(grid_json, save):
+    content = grid_json.replace("M\\\\u00fcller", "Köln-Süd").encode().replace(b"Bakery", b"B\xe4cker")
+    with pytest.warns(ReconfigWarning, match="not UTF-8"):
+        net = read_grid(save(content))
+    assert (net.bus.name[7], net.load.name[4]) == ("Köln-Süd", "Bäcker")
 
 
 def test_missing_and_oversized_files(grid_json, save, tmp_path, monkeypatch):
