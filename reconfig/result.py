@@ -127,10 +127,18 @@ class Result:
 
         Columns operations, loss_kw, saving_kw, within_limits.
         """
-        return self._curve()
+        return self._curve_table.copy()
 
     def switching_order(self) -> pd.DataFrame:
         """The operations in an order that keeps the supply, with pandapower's load flow after each."""
+        return self._order_table.copy()
+
+    @cached_property
+    def _curve_table(self) -> pd.DataFrame:
+        return self._curve()
+
+    @cached_property
+    def _order_table(self) -> pd.DataFrame:
         return self._order()
 
     def apply(self, net: pandapowerNet) -> None:

@@ -99,3 +99,10 @@ def test_other_commands(tmp_path):
     outcome = json.loads(run(grid, "--json", "--curve", "--order", tmp_path / "order.csv").stdout)
     assert len(pd.read_csv(tmp_path / "order.csv")) == len(outcome["switching"]) > 0
     assert outcome["saving_curve"][-1]["loss_kw"] == pytest.approx(outcome["loss_kw_after"])
+
+
+def test_csv_tables_cannot_replace_an_input(tmp_path):
+    (profiles := tmp_path / "out-buses.csv").write_text("kept")
+    outcome = run(SAMPLE, "--profiles", profiles, "--tables", tmp_path / "out.csv")
+    assert (outcome.exit_code, profiles.read_text()) == (2, "kept")
+    assert "could replace" in outcome.stderr

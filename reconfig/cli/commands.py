@@ -1,5 +1,6 @@
 """The commands. Each returns its exit status, and what prints its outcome once the progress display is gone."""
 
+import glob
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -48,6 +49,10 @@ def run(_: Progress, grids: list[str], as_json: bool, curve: bool, crs: str | No
     taken = [grid, upstream, joints, options["profiles"]]
     for name, path in paths.items():
         _check_output(path, _OUTPUTS[name], taken)
+    if (tables := paths["tables"]) and tables.suffix.lower() == ".csv":
+        siblings = {path.resolve() for path in tables.parent.glob(f"{glob.escape(tables.stem)}-*{tables.suffix}")}
+        if clashes := siblings & {Path(other).resolve() for other in taken if other}:
+            raise InputError(f"{tables}: its files could replace {min(clashes).name}; give another name.")
     net = reconfig.read_grid(grid)
     high, buses = (reconfig.read_grid(upstream), reconfig.read_bus_table(joints)) if upstream else (None, None)
     if options["profiles"]:
