@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from reconfig.adapter.graph import to_networkx
     from reconfig.adapter.join import join
     from reconfig.files import read_bus_table, read_grid, read_profiles, write_grid
-    from reconfig.generator import generate
+    from reconfig.generators import generate
     from reconfig.pipeline import reconfigure
     from reconfig.planning.studies import contingency, run_batch
     from reconfig.result import Result
@@ -22,7 +22,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "contingency": "reconfig.planning.studies",
     "run_batch": "reconfig.planning.studies",
-    "generate": "reconfig.generator",
+    "generate": "reconfig.generators",
     "join": "reconfig.adapter.join",
     "read_bus_table": "reconfig.files.bus_table",
     "read_grid": "reconfig.files.grids",
