@@ -1,48 +1,164 @@
 """One network from separate transmission and distribution networks."""
 
+import json
 import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal
 
-import pandapower as pp
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
-from pandapower.toolbox import merge_nets
+from pandapower.results import reset_results
 
-from reconfig.adapter.select import resolve
+from reconfig._arrays import Bools, Floats
+from reconfig.adapter.cleaning import read_table
+from reconfig.adapter.columns import numbers, positions
+from reconfig.adapter.faults import place
+from reconfig.adapter.joints import Joint, joints_of
+from reconfig.adapter.merge import CHARACTERISTICS, merge_into, stacked
+from reconfig.adapter.relations import busbars
+from reconfig.adapter.schema import REQUIRED
 from reconfig.adapter.validate import working_copy
 from reconfig.errors import InputError, ReconfigWarning
 
+_EQUIVALENTS = ("load", "sgen", "ward", "xward", "asymmetric_load", "asymmetric_sgen")
 
-def join(transmission: pandapowerNet, distribution: pandapowerNet, buses: pd.DataFrame) -> pandapowerNet:
-    """Couple each `transmission_bus` of `buses` to its `distribution_bus`, each given by index or name.
 
-    The distribution network keeps its labels, and its external grids at those buses go out of service.
+def join(
+    transmission: pandapowerNet,
+    distribution: pandapowerNet,
+    buses: pd.DataFrame | Iterable[tuple[int | str, int | str]],
+    *,
+    equivalents: Literal["drop", "keep"] | None = None,
+) -> pandapowerNet:
+    """A new network in which each transmission bus in `buses` is the same bus as its distribution bus.
+
+    The distribution network keeps its labels, so a result's switching applies to it. Its sources at the joined buses
+    go out of service. Each label of the transmission network is raised by one more than the distribution network's
+    largest in that table.
+
+    Args:
+        buses: Pairs, or a frame with the columns transmission_bus and distribution_bus. Each is an index or a name.
+        equivalents: Needed if the transmission network has loads, static generators or wards at joined buses:
+            "drop" takes them out of service, since they stand for the distribution network; "keep" counts them too.
     """
-    if not {"transmission_bus", "distribution_bus"} <= set(buses) or buses.empty:
-        raise InputError("The bus table needs the columns transmission_bus and distribution_bus, and at least one row.")
-    high, low = working_copy(transmission), working_copy(distribution, needs_source=False)
-    if high.f_hz != low.f_hz:
-        raise InputError(f"The networks run at {high.f_hz} and {low.f_hz} Hz; set f_hz alike.")
-    pairs = [
-        tuple(net.bus.index[resolve(net, {"bus": [bus]}, "the bus table", ("bus",))["bus"]][0] for net, bus in row)
-        for row in (
-            ((high, a), (low, b)) for a, b in zip(buses["transmission_bus"], buses["distribution_bus"], strict=True)
-        )
-    ]
-    for upper, lower in pairs:
-        if high.bus.vn_kv[upper] != low.bus.vn_kv[lower]:
-            raise InputError(
-                f"Transmission bus {upper} and distribution bus {lower} differ in vn_kv; join buses of one voltage, "
-                "with the transformer in either network."
-            )
-        if (high.load["in_service"] & (high.load["bus"] == upper)).any():
-            message = f"Transmission bus {upper} has a load; remove it if it stands for the distribution network."
-            warnings.warn(message, ReconfigWarning, stacklevel=2)
-        low.ext_grid.loc[low.ext_grid["bus"] == lower, "in_service"] = False
-    net, moved = merge_nets(
-        low, high, validate=False, merge_results=False, return_net2_reindex_lookup=True, net2_reindex_log_level=None
-    )
-    for upper, lower in pairs:
-        switch = pp.create_switch(net, moved.get("bus", {}).get(upper, upper), lower, "b", name="joint")
-        net.switch["switchable"] = net.switch.get("switchable", pd.Series(True, net.switch.index)).ne(False)
-        net.switch.loc[switch, "switchable"] = False
+    if equivalents not in (None, "drop", "keep"):
+        raise InputError(f"equivalents is {equivalents!r}; choose drop or keep.")
+    high, net = _valid(transmission, "transmission"), _valid(distribution, "distribution")
+    if high.f_hz != net.f_hz:
+        raise InputError(f"Transmission runs at {high.f_hz:g} Hz and distribution at {net.f_hz:g}; correct one f_hz.")
+    if len(high.get("bus_dc", ())):
+        raise InputError("The transmission network has DC buses, which cannot be joined; replace them with a dcline.")
+    joints = joints_of(high, net, buses)
+    upper, lower = _on_busbars(high, [j.upper for j in joints]), _on_busbars(net, [j.lower for j in joints])
+    _settle_equivalents(high, upper, equivalents)
+    net.ext_grid["in_service"] = _in_service(net, "ext_grid") & ~_at(net, "ext_grid", lower)
+    net.gen["in_service"] = _in_service(net, "gen") & ~(_at(net, "gen", lower) & (numbers(net.gen, "slack") > 0))
+    notes = list(_doubts(high, net, joints))
+    if _maps_disagree(high, net, joints):
+        notes.append("The two networks' coordinates do not fit together; those of transmission are left out.")
+        high.bus["geo"] = high.line["geo"] = None
+    merge_into(net, high, _fuse(high, net, joints))
+    net.sn_mva = max(net.sn_mva, high.sn_mva)  # Only a base: every element carries its own rating.
+    reset_results(net)
+    net.converged = False
+    for note in notes:
+        warnings.warn(note, ReconfigWarning, stacklevel=2)
     return net
+
+
+def _valid(net: pandapowerNet, role: str) -> pandapowerNet:
+    try:
+        return working_copy(net, needs_source=role == "transmission")
+    except InputError as error:
+        raise InputError(f"The {role} network: {error}") from error
+
+
+def _in_service(net: pandapowerNet, table: str) -> Bools:
+    return numbers(net[table], "in_service") > 0
+
+
+def _on_busbars(net: pandapowerNet, buses: list[int]) -> Bools:
+    """By bus row: these buses, and those that closed couplers fuse with them."""
+    busbar = busbars({name: read_table(net, name) for name in ("bus", "switch")})
+    return np.isin(busbar, busbar[positions(net.bus, buses)])
+
+
+def _at(net: pandapowerNet, table: str, buses: Bools) -> Bools:
+    return _in_service(net, table) & buses[positions(net.bus, net[table]["bus"])]
+
+
+def _settle_equivalents(high: pandapowerNet, joined: Bools, equivalents: str | None) -> None:
+    found = {table: rows for table in _EQUIVALENTS if (rows := _at(high, table, joined)).any()}
+    if found and equivalents is None:
+        places = "; ".join(place(table, high[table].index[rows]) for table, rows in found.items())
+        raise InputError(
+            f"The transmission network draws or feeds in power at joined buses ({places}). If that stands for the "
+            "distribution network it would count twice: pass --equivalents drop (equivalents='drop' in Python). "
+            "If it is other customers', pass keep."
+        )
+    if equivalents == "drop":
+        for table, rows in found.items():
+            high[table]["in_service"] = _in_service(high, table) & ~rows
+
+
+def _doubts(high: pandapowerNet, low: pandapowerNet, joints: list[Joint]) -> Iterator[str]:
+    if (left := _in_service(low, "ext_grid")).any():
+        where = place("ext_grid", low.ext_grid.index[left])
+        yield f"{where} of the distribution network: not at a joined bus, so still a source of its own."
+    above, below = _transformer_buses(high), _transformer_buses(low)
+    if doubled := [joint.upper for joint in joints if joint.upper in above and joint.lower in below]:
+        yield (
+            f"{place('bus', doubled)} of the transmission network: both networks have a transformer down from here. "
+            "If it is the same one, it and the load behind it count twice; remove them from the transmission network."
+        )
+    left_out = [
+        name
+        for name, table in high.items()
+        if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("_", "res_"))
+        if name not in REQUIRED and name not in CHARACTERISTICS
+    ]
+    if left_out:
+        yield f"These tables of the transmission network play no part and are left out: {', '.join(left_out)}."
+
+
+def _transformer_buses(net: pandapowerNet) -> set[int]:
+    return {bus for table in ("trafo", "trafo3w") for bus in net[table]["hv_bus"][_in_service(net, table)]}
+
+
+def _maps_disagree(high: pandapowerNet, low: pandapowerNet, joints: list[Joint]) -> bool:
+    """Whether a joined bus's two places lie further apart than the distribution network is wide."""
+    if "geo" not in high.bus or "geo" not in low.bus:
+        return False
+    upper = _points(high.bus["geo"].loc[[joint.upper for joint in joints]])
+    lower = _points(low.bus["geo"].loc[[joint.lower for joint in joints]])
+    sample = _points(low.bus["geo"].iloc[:: len(low.bus) // 1000 + 1])
+    width = np.hypot(*(np.fmax.reduce(sample) - np.fmin.reduce(sample)))
+    return bool((np.hypot(*(upper - lower).T) > width).any())
+
+
+def _points(cells: Iterable[Any]) -> Floats:
+    def point(cell: Any) -> tuple[float, float]:
+        try:
+            x, y = json.loads(cell)["coordinates"][:2]
+            return float(x), float(y)
+        except (TypeError, ValueError, KeyError):
+            return np.nan, np.nan
+
+    return np.array([point(cell) for cell in cells])
+
+
+def _fuse(high: pandapowerNet, low: pandapowerNet, joints: list[Joint]) -> dict[int, int]:
+    """The bus that each joined transmission bus becomes. Its further partners keep their labels, behind a coupler."""
+    same_bus: dict[int, int] = {}
+    for upper, lower in joints:
+        for column, tighter in (("min_vm_pu", np.fmax), ("max_vm_pu", np.fmin)):
+            if column in high.bus:
+                own = low.bus.at[lower, column] if column in low.bus else np.nan
+                low.bus.loc[lower, column] = tighter(own, high.bus.at[upper, column])
+        if (first := same_bus.setdefault(upper, lower)) != lower:
+            cells = {"bus": first, "element": lower, "et": "b", "closed": True, "z_ohm": 0.0, "switchable": False}
+            label = int(low.switch.index.max()) + 1 if len(low.switch) else 0
+            coupler = pd.DataFrame(cells | {"name": f"Joint {first}-{lower}", "in_ka": np.nan}, index=[label])
+            low.switch = stacked(low.switch, coupler)
+    return same_bus
