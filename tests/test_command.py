@@ -106,3 +106,8 @@ def test_csv_tables_cannot_replace_an_input(tmp_path):
     outcome = run(SAMPLE, "--profiles", profiles, "--tables", tmp_path / "out.csv")
     assert (outcome.exit_code, profiles.read_text()) == (2, "kept")
     assert "could replace" in outcome.stderr
+
+
+def test_a_guessed_code_page_is_reported(tmp_path):
+    (path := tmp_path / "grid.json").write_text(SAMPLE.read_text().replace("Consumer", "Mühle"), encoding="cp1252")
+    assert "Warning" in CliRunner().invoke(app, ["check", str(path)]).stderr

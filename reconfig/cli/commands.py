@@ -2,6 +2,7 @@
 
 import glob
 import json
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -63,7 +64,8 @@ def run(_: Progress, grids: list[str], as_json: bool, curve: bool, crs: str | No
             from reconfig.report.gis import check_crs
 
             check_crs(net, crs)
-        result = reconfig.reconfigure(net, **options)
+        with warnings.catch_warnings(action="ignore"):  # These are among the result's notes.
+            result = reconfig.reconfigure(net, **options)
     writers: dict[str, Callable[[Path], object]] = {
         "output": lambda path: reconfig.write_grid(result.net, path, like=None if upstream else grid),
         "report": result.write_report,

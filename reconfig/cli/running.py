@@ -11,7 +11,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from reconfig.errors import ConvergenceError, InputError, ReconfigError
+from reconfig.errors import ConvergenceError, InputError, ReconfigError, ReconfigWarning
 
 
 def execute(command: str, arguments: dict[str, Any]) -> int:
@@ -55,7 +55,9 @@ def _progress(console: Console) -> Iterator[Callable[[int, int], None]]:
             status.update(Text(record.getMessage()))
             return False
 
-        warnings.simplefilter("ignore")  # Ours are among the result's notes.
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", ReconfigWarning)
+        warnings.showwarning = lambda message, *_, **__: console.print(Text(f"Warning: {message}"))
         handler.addFilter(show)
         own.addHandler(handler)
         own.setLevel(logging.INFO)
