@@ -11,6 +11,7 @@ from reconfig.errors import ConvergenceError, InputError, MissingPackageError, R
 if TYPE_CHECKING:
     from reconfig.adapter.graph import to_networkx
     from reconfig.adapter.join import join
+    from reconfig.checking import Check, check
     from reconfig.files import read_bus_table, read_grid, read_profiles, write_grid
     from reconfig.generators import generate
     from reconfig.pipeline import reconfigure
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Check": "reconfig.checking",
+    "check": "reconfig.checking",
     "contingency": "reconfig.planning.studies",
     "run_batch": "reconfig.planning.studies",
     "generate": "reconfig.generators",
@@ -34,12 +37,14 @@ _HOMES = {
 }
 
 __all__ = [
+    "Check",
     "ConvergenceError",
     "InputError",
     "MissingPackageError",
     "ReconfigError",
     "ReconfigWarning",
     "Result",
+    "check",
     "contingency",
     "generate",
     "join",

@@ -1,0 +1,69 @@
+"""Output paths, checked before the work so that no result is computed and then lost."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from reconfig._optional import require
+from reconfig.errors import InputError
+from reconfig.files.atomic import check_writable
+from reconfig.report.paths import suffix_of
+
+_TABLE = (".csv", ".xlsx")
+_SUFFIXES = {
+    "the grid": (".json", ".xlsx"),
+    "the report": (".html", ".htm"),
+    "a picture": (".png", ".svg"),
+    "GIS layers": (".gpkg", ".geojson"),
+    "tables": _TABLE,
+    "a table": _TABLE,
+}
+_PACKAGES = {
+    **dict.fromkeys((".html", ".htm"), ("report", ("plotly", "jinja2"))),
+    **dict.fromkeys((".png", ".svg"), ("report", ("matplotlib",))),
+    **dict.fromkeys((".gpkg", ".geojson"), ("gis", ("geopandas", "shapely"))),
+    ".xlsx": ("excel", ("xlsxwriter",)),
+}
+_CSV_PARTS = (
+    *("summary", "switching", "substations", "stages", "violations"),
+    *("unsupplied", "transmission_flows", "buses", "lines"),
+)
+
+
+class Destinations:
+    """The files that a command reads, and those it has claimed for writing."""
+
+    def __init__(self, inputs: Iterable[str | Path | None]) -> None:
+        self._inputs = [_real(source) for source in inputs if source]
+        self._claimed: set[Path] = set()
+
+    def claim(self, path: Path | None, what: str) -> None:
+        if path is None:
+            return
+        suffix = suffix_of(path, _SUFFIXES[what], what)
+        split = (what, suffix) == ("tables", ".csv")
+        for file in [path.with_stem(f"{path.stem}-{part}") for part in _CSV_PARTS] if split else [path]:
+            self.claim_file(file)
+        extra, packages = _PACKAGES.get(suffix, ("", ()))
+        for package in packages:
+            require(package, extra, f"Writing {path}")
+
+    def claim_file(self, path: Path) -> None:
+        check_writable(path)
+        real = _real(path)
+        if any(_same(real, source) or (real.exists() and _same(real.parent, source)) for source in self._inputs):
+            raise InputError(f"Cannot write {path}: that could replace an input. Choose another name.")
+        if real in self._claimed:
+            raise InputError(f"Cannot write {path}: another output goes there too. Choose another name.")
+        self._claimed.add(real)
+
+
+def _real(path: str | Path) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (Path's raises for an unknown user)
+
+
+def _same(one: Path, other: Path) -> bool:
+    try:
+        return one == other or one.samefile(other)
+    except OSError:
+        return False

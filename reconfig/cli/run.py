@@ -1,0 +1,126 @@
+"""`reconfig run`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+import reconfig
+from reconfig.cli import parameters as p
+from reconfig.cli.batch import run_batch
+from reconfig.cli.destinations import Destinations
+from reconfig.cli.session import NOT_OK, Session, naming, print_json, session
+from reconfig.cli.sources import Sources
+from reconfig.errors import InputError
+
+_OUTPUTS = {
+    "output": "the grid",
+    "report": "the report",
+    "plot": "a picture",
+    "gis": "GIS layers",
+    "tables": "tables",
+    "order": "a table",
+}
+_TITLES = {"switching_order": "Switching order", "saving_curve": "Saving by number of operations"}
+
+
+def run(
+    grids: Annotated[list[str], typer.Argument(help=f"{p.SOURCES} Several make a batch.", show_default=False)],
+    output: Annotated[Path | None, p.outputs("The new grid; for a batch, a folder.", "--output", "-o")] = None,
+    as_json: p.Json = False,
+    report: Annotated[Path | None, p.outputs("Write an HTML report with a map.")] = None,
+    plot: Annotated[Path | None, p.outputs("Draw before and after to .png or .svg.")] = None,
+    gis: Annotated[Path | None, p.outputs("Write GIS layers to .gpkg or .geojson.")] = None,
+    crs: Annotated[str | None, p.outputs("The grid's coordinate system for --gis, such as EPSG:25832.")] = None,
+    tables: Annotated[Path | None, p.outputs("Write the result's tables to .xlsx or .csv.")] = None,
+    order: Annotated[Path | None, p.outputs("Write a checked switching order to .csv or .xlsx.")] = None,
+    show_order: Annotated[bool, p.outputs("Print the switching order.", "--show-order")] = False,
+    curve: Annotated[bool, p.outputs("Print the saving for each number of operations.", "--curve")] = False,
+    method: Annotated[str, p.search("refined, or paper to stop at the shortest-path trees.")] = "refined",
+    effort: p.Effort = "normal",
+    seed: p.Seed = 0,
+    threads: Annotated[int | None, p.search("By default one for each core; the answer is the same.")] = None,
+    switchable: p.Switchable = None,
+    lock: p.Lock = None,
+    outage: Annotated[list[str] | None, p.equipment("Failed equipment: line:4, trafo:0, bus:7. Repeatable.")] = None,
+    transmission_kv: p.TransmissionKv = 60.0,
+    vmin: p.Vmin = None,
+    vmax: p.Vmax = None,
+    max_loading: p.MaxLoading = None,
+    ignore_limits: p.IgnoreLimits = False,
+    max_operations: p.MaxOperations = None,
+    operation_cost_kw: Annotated[float, p.limits("The saving that each operation must bring.")] = 0.0,
+    profiles: Annotated[str | None, p.inputs("A CSV or Excel file, or simbench for the grid's own year.")] = None,
+    price_per_mwh: Annotated[float | None, p.inputs("The price of a MWh, with --profiles.", "--price")] = None,
+    transmission: p.Transmission = None,
+    join: p.Join = None,
+    equivalents: p.Equivalents = None,
+    scheduler: p.Scheduler = None,
+    workers: p.Workers = None,
+    checkpoint: p.Checkpoint = None,
+) -> None:
+    """Reconfigure a grid, and print a summary. Nothing is written unless asked for.
+
+    Exit status: 0 done, 2 bad input, 3 a limit broken or load unsupplied, 4 no convergent load flow.
+    """
+    arguments = dict(locals())
+    if len(grids) > 1 or scheduler or workers or checkpoint:
+        run_batch(arguments)
+    with session(as_json=as_json) as work:
+        result = _reconfigure(arguments, Sources(grids[0], transmission, join, equivalents), work)
+        _write(result, arguments)
+        extras = {"switching_order": result.switching_order()} if show_order or (order and as_json) else {}
+        extras |= {"saving_curve": result.saving_curve()} if curve else {}
+        _ = result.bound  # Computed now, while a notice of compiling can still be shown.
+    from reconfig.report.json import records
+    from reconfig.report.terminal import print_summary, print_table
+
+    if as_json:
+        print_json(result.to_dict() | {key: records(frame) for key, frame in extras.items()})
+    else:
+        print_summary(result, console := Console())
+        for key, frame in extras.items():
+            print_table(frame, _TITLES[key], console, most_rows=None)
+    raise typer.Exit(0 if result.ok else NOT_OK)
+
+
+def _reconfigure(arguments: Mapping[str, Any], sources: Sources, work: Session) -> "reconfig.Result":
+    """The result's notes also get the warnings from reading and joining."""
+    options = p.options_in(arguments)
+    if arguments["crs"] and not arguments["gis"]:
+        raise InputError("--crs has no meaning without --gis; give both, or leave it out.")
+    destinations = Destinations([*sources.files, arguments["profiles"]])
+    for name, what in _OUTPUTS.items():
+        destinations.claim(arguments[name], what)
+    net = reconfig.read_grid(sources.grid)
+    if "profiles" in options:
+        options["profiles"], options["hours"] = reconfig.read_profiles(options["profiles"], net)
+    net = sources.joined(net)
+    with naming(sources.name):
+        if arguments["gis"]:
+            from reconfig.adapter.validate import working_copy
+            from reconfig.report.gis import check_crs
+
+            check_crs(working_copy(net), arguments["crs"])
+        result = reconfig.reconfigure(net, **options)
+    return replace(result, notes=tuple(dict.fromkeys([*result.notes, *work.take_warnings()])))
+
+
+def _write(result: "reconfig.Result", arguments: Mapping[str, Any]) -> None:
+    if path := arguments["output"]:
+        reconfig.write_grid(result.net, path, like=None if arguments["transmission"] else arguments["grids"][0])
+    if path := arguments["tables"]:
+        result.write_tables(path)
+    if path := arguments["order"]:
+        from reconfig.report.tables import write_table
+
+        write_table(result.switching_order(), path)
+    if path := arguments["plot"]:
+        result.plot(path)
+    if path := arguments["gis"]:
+        result.write_gis(path, crs=arguments["crs"])
+    if path := arguments["report"]:
+        result.write_report(path)

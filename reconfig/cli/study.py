@@ -1,0 +1,37 @@
+"""What a batch and a contingency study share."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import typer
+from rich.console import Console
+
+from reconfig.cli.destinations import Destinations
+from reconfig.cli.session import BAD_INPUT, NO_LOAD_FLOW, NOT_OK, print_json, say
+
+_CRASHED = 1
+_GRAVEST_FIRST = (_CRASHED, BAD_INPUT, NO_LOAD_FLOW, NOT_OK)
+_NOT_PRINTED = ["exit_status", "switching", "max_vm_pu", "error"]
+
+
+def placement(arguments: Mapping[str, Any], destinations: Destinations) -> dict[str, Any]:
+    """Where the cases run, and where finished ones are kept."""
+    if arguments["checkpoint"]:
+        destinations.claim_file(arguments["checkpoint"])
+    return {name: arguments[name] for name in ("scheduler", "workers", "checkpoint")}
+
+
+def finish(cases: Any, title: str, *, as_json: bool) -> NoReturn:
+    """Print the table of cases, and exit with the gravest status among them."""
+    from reconfig.report.json import records
+    from reconfig.report.terminal import print_table
+
+    status = next((status for status in _GRAVEST_FIRST if (cases["exit_status"] == status).any()), 0)
+    if as_json:
+        print_json({"ok": not status, "cases": records(cases)})
+    else:
+        print_table(cases.drop(columns=_NOT_PRINTED), title, Console(), most_rows=None)
+    for case in records(cases[cases["status"] == "error"]):
+        name = case["grid"] if "grid" in case else f"{case['element']} {case['index']}"
+        say(Console(stderr=True), f"Error: {name}: {case['error'].removeprefix(f'{name}: ')}", "red")
+    raise typer.Exit(status)
