@@ -32,7 +32,7 @@ def budget_of(effort: str, flow: Flow) -> Budget:
     if effort == "fast":
         return Budget(1, 1, min(200 * size, 4e4 * ties), 20 * size, 60 * size, min(300 * size, 1e6), 2e4, 2)
     scale = 1 if effort == "normal" else 3
-    annealing = min(9500 * size, 6e5 * ties * steps)
+    annealing = min(8000 * size, 6e5 * ties * steps)
     # Many short trials merge into a better state than a few long ones, while each still visits every tie often.
     trials = 2 if ties <= TIES_PER_REGION else 1
     rounds = int(min(max(annealing / (12_000 * ties * trials), 4), 4 + ties, 20))
@@ -42,7 +42,7 @@ def budget_of(effort: str, flow: Flow) -> Budget:
         scale * annealing / rounds / trials,
         scale * 1600 * size / rounds / 2,
         scale * 1200 * size,
-        scale**2 * min(4500 * size, 1.5e7 * steps),
+        scale**2 * min(4500 * size, 1.2e7 * steps),
         3e5 if effort == "normal" else 2e8,
         12 * scale,
     )
