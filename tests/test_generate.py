@@ -1,6 +1,8 @@
 """Generated grids, judged by pandapower, networkx and plain geometry."""
 
 import json
+import runpy
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -10,7 +12,7 @@ import pandapower.topology as top
 import pytest
 
 import reconfig
-from tests.grids import loss_kw
+from tests.grids import loss_kw, public
 
 GRIDS = Path(__file__).parents[1] / "grids"
 
@@ -92,3 +94,31 @@ def test_the_samples_are_what_the_seed_gives(name, options):
 def test_bad_options(options):
     with pytest.raises(reconfig.InputError, match=next(iter(options))):
         reconfig.generate(**options)
+
+
+def printed_rows(script, arguments, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [script, *arguments])
+    runpy.run_path(str(GRIDS.parent / "examples" / script), run_name="__main__")
+    rows = [line.strip("|").split("|") for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
+    return {name.strip(): [float(cell) for cell in cells] for name, *cells in rows[1:]}
+
+
+def test_the_papers_study(monkeypatch, capsys, tmp_path):
+    rows = printed_rows("paper_power_network.py", ["--figure", str(tmp_path / "cells.png")], monkeypatch, capsys)
+    totals_kw = {name: losses[-1] for name, losses in rows.items()}
+    assert totals_kw["As generated"] == pytest.approx(loss_kw(reconfig.generate()), abs=0.005)
+    assert min(totals_kw, key=totals_kw.get) == "The default method"
+    assert (tmp_path / "cells.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_study_of_the_geodesic_cost(monkeypatch, capsys):
+    rows = printed_rows(
+        "geodesic_quality.py", ["pandapower:case33bw", "--no-public", "--seeds", "0"], monkeypatch, capsys
+    )
+    net = public("case33bw")
+    graph = nx.Graph()
+    for line in net.line.itertuples():
+        graph.add_edge(line.from_bus, line.to_bus, weight=line.r_ohm_per_km * line.length_km, line=line.Index)
+    paths = nx.single_source_dijkstra_path(graph, 0).values()
+    net.line["in_service"] = net.line.index.isin([graph.edges[path[-2:]]["line"] for path in paths if len(path) > 1])
+    assert rows["case33bw"] == pytest.approx([202.68, loss_kw(net), loss_kw(net), 139.55, 139.55], abs=0.005)
