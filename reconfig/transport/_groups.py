@@ -1,8 +1,8 @@
 """Customers merged into few groups that act alike for all prices near the present ones.
 
 A customer's *margin* for an endpoint is the rise in that endpoint's price which would win it. Customers form a
-group when the same endpoints have a margin below their width, and these margins fall into the same bins. Whole
-subtrees of a graph have equal margins, so they merge without loss.
+group when the same endpoints have a margin below their width, and these margins fall into the same bins, which
+are finest near zero. Whole subtrees of a graph have equal margins, so they merge without loss.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,8 @@ from reconfig._jit import lean_kernel
 from reconfig.transport._links import totals
 from reconfig.transport.costs import Cells, Cost
 
-FEWEST_BINS = 3.0
+_FEWEST_BINS = 3.0
+_MOST_OVER_BUDGET = 8
 _KEPT_PER_CUSTOMER = 8
 """Beyond this many candidate endpoints for the mean customer, they are found again rather than stored."""
 
@@ -27,6 +28,8 @@ class Groups:
     member_of: Ints
     """The group of each customer."""
     mass: Floats
+    owner: Ints
+    """For each group, the endpoint of a member's cell."""
     group: Ints
     endpoint: Ints
     cost: Floats
@@ -53,8 +56,11 @@ class _Candidates:
             yield endpoint, *found
 
 
-def merge(masses: Floats, cost: Cost, cells: Cells, widths: Floats, bins: float, budget: int) -> Groups:
-    """Group the customers with at most `bins` bins for each width, aiming at `budget` options in all."""
+def merge(masses: Floats, cost: Cost, cells: Cells, widths: Floats, bins: float, budget: int) -> Groups | None:
+    """Group the customers with at most `bins` bins for each width, aiming at `budget` options in all.
+
+    Return None if the widths are so large that even the fewest bins give far too many.
+    """
     candidates = _Candidates(cost, cells, widths)
     level = cells.cost - cells.prices[cells.endpoint]
     member_of = _singly(candidates, masses, budget)
@@ -68,8 +74,12 @@ def merge(masses: Floats, cost: Cost, cells: Cells, widths: Floats, bins: float,
             table = np.full((2 << most.bit_length(), 2), -1)
             price, width = cells.prices[endpoint], widths[endpoint]
             made = _split(customers, costs, price, level, masses, width, bins, table, member_of, made)
-        if made > budget and bins > FEWEST_BINS:
-            bins, member_of = max(FEWEST_BINS, bins * min(0.7, (budget / made) ** 0.7)), None
+            if made > _MOST_OVER_BUDGET * budget:
+                if bins == _FEWEST_BINS:
+                    return None
+                break
+        if made > budget and bins > _FEWEST_BINS:
+            bins, member_of = max(_FEWEST_BINS, bins * min(0.7, (budget / made) ** 0.7)), None
     member_of[masses == 0] = 0
     present = np.bincount(member_of) > 0
     member_of = (present.cumsum() - 1)[member_of]
@@ -84,7 +94,10 @@ def merge(masses: Floats, cost: Cost, cells: Cells, widths: Floats, bins: float,
         sums[groups[-1]] = 0
     weight, total_cost, total_margin = np.concatenate(means).T
     endpoints = np.repeat(np.arange(len(widths)), [len(found) for found in groups])
-    return Groups(member_of, mass, np.concatenate(groups), endpoints, total_cost / weight, total_margin / weight, bins)
+    owner = np.empty(len(mass), np.int64)
+    owner[member_of] = cells.endpoint
+    options = np.concatenate(groups), endpoints, total_cost / weight, total_margin / weight
+    return Groups(member_of, mass, owner, *options, bins)
 
 
 def _singly(candidates: _Candidates, masses: Floats, budget: int) -> Ints | None:
@@ -114,11 +127,12 @@ def _split(
     made: int,
 ) -> int:
     """Move the `customers` into new groups, numbered from `made`: one for each old group and bin of the margin."""
-    mask, scale = len(table) - 1, bins / width
+    mask = len(table) - 1
     for k in range(len(customers)):
         x = customers[k]
         if masses[x] > 0:
-            key = member_of[x] << 16 | int(min(max(costs[k] - price - level[x], 0.0) * scale, bins))
+            margin = min(max(costs[k] - price - level[x], 0.0) / width, 0.999)
+            key = member_of[x] << 16 | int(bins * np.sqrt(margin))
             slot = (key * 0x2545F4914F6CDD1D >> 32) & mask
             while table[slot, 0] != key and table[slot, 0] >= 0:
                 slot = (slot + 1) & mask

@@ -7,6 +7,7 @@ import numpy as np
 from reconfig._arrays import Floats
 from reconfig.transport._laplacian import Laplacian
 from reconfig.transport._links import Links, totals
+from reconfig.transport._network import BALANCE
 
 _ACCURACY = 1e-11
 _ITERATIONS = 150
@@ -15,13 +16,21 @@ _PATIENCE = 12
 
 
 def cheapest_flows(
-    links: Links, supply: Floats, start: Floats, *, core: int, ground: int, mass: float, price: float
+    links: Links,
+    supply: Floats,
+    start: Floats,
+    *,
+    core: int,
+    ground: int,
+    mass: float,
+    price: float,
+    penalty: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The flows of least cost that balance every node but `ground`, and the prices that support them.
 
     `start` lies strictly within the bounds, where they differ. `mass` and `price` are typical sizes; the search ends
-    when the error in cost is `_ACCURACY` times their product. The caller must check the answer, which is only the best
-    iterate if no flows balance. See `Laplacian` for `core`.
+    when the error in cost is `_ACCURACY` times their product, or small beside ``penalty @ flows``. The caller must
+    check the answer, which is only the best iterate if no flows balance. See `Laplacian` for `core`.
     """
     flows = links.lower.copy()
     free = np.flatnonzero(links.lower < links.upper)
@@ -31,7 +40,7 @@ def cheapest_flows(
     if len(free):
         with np.errstate(all="ignore"):
             path = _Path(links.take(free), supply, start[free], core, ground, mass, price)
-            flows[free], prices = path.follow()
+            flows[free], prices = path.follow(np.zeros(len(free)) if penalty is None else penalty[free])
     return flows, prices
 
 
@@ -59,63 +68,79 @@ class _Path:
         self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
         self.flows, self.prices = flows, np.zeros(len(supply))
         self.room = np.concatenate([(flows - links.lower)[below], (links.upper - flows)[above]])
-        steepest = max(price, np.abs(links.slope(flows)).max())
-        self.multiplier = steepest * mass / np.sqrt(max(len(self.room), 1)) / self.room
+        # Light groups get less of the barrier than heavy ones; equal shares would take more iterations.
+        self.share = np.sqrt(np.clip(self.room / mass, 1e-12, 1))
+        self.share /= self.share.sum()
+        ahead = flows + np.minimum(mass / core, (links.upper - flows) / 2)
+        steepest = max(price, np.abs(links.slope(flows)).max(), np.abs(links.slope(ahead)).max())
+        self.multiplier = 5 * steepest * mass * self.share / self.room
 
-    def follow(self) -> tuple[Floats, Floats]:
-        links, count = self.links, len(self.links)
-        best, least, waited = (self.flows, self.prices), np.inf, 0
+    def follow(self, penalty: Floats) -> tuple[Floats, Floats]:
+        links, mass = self.links, self.mass
+        best, best_rank, least, waited = (self.flows, self.prices), (True, np.inf), np.inf, 0
         for _ in range(_ITERATIONS):
             surplus = self.supply - links.outflow(self.flows, len(self.supply))
             surplus[self.ground] = 0
+            imbalance = float(np.abs(surplus).sum()) / mass
             slope = links.slope(self.flows)
             force = links.tension(self.prices) - slope
-            residual = force + totals(self.bounded, self.sign * self.multiplier, count)
+            residual = force + totals(self.bounded, self.sign * self.multiplier, len(links))
             gap = float(self.room @ self.multiplier)
-            unsettled = np.maximum(np.abs(residual) - 1e-14 * np.abs(slope), 0) @ np.abs(self.flows)
-            cost_error = float(gap + unsettled) / (self.mass * self.price)
-            error = max(cost_error / _ACCURACY, np.abs(surplus).sum() / (1e-10 * self.mass))
-            waited = 0 if error < 0.9 * least else waited + 1
-            if error < least:
-                best, least = (self.flows, self.prices), error
-            if error <= 1 or not np.isfinite(error) or waited > (_PATIENCE if least > 1e3 else 2):
+            cost_error = gap + float(np.maximum(np.abs(residual) - 1e-14 * np.abs(slope), 0) @ np.abs(self.flows))
+            if cost_error + self.price * mass * imbalance < 0.03 * (penalty @ self.flows):
+                return self.flows, self.prices
+
+            highest = max(self.price, float(np.abs(self.prices[: self.laplacian.core]).max()))
+            unit = mass * max(self.price, 1e-4 * highest)  # High prices limit what rounding lets us resolve.
+            error = max(cost_error / (_ACCURACY * mass * self.price), 10 * imbalance / BALANCE)
+            waited, least = (0, error) if error < 0.9 * least else (waited + 1, least)
+            if (rank := (imbalance > BALANCE, error)) < best_rank:
+                best, best_rank = (self.flows, self.prices), rank
+            done = cost_error <= _ACCURACY * unit and imbalance <= BALANCE / 10
+            if done or not np.isfinite(error) or waited > (_PATIENCE if least > 1e3 else 2):
                 break
+
+            curvature = links.curvature(self.flows, mass)
+            barrier = totals(self.bounded, self.multiplier / self.room, len(links))
             # The floor stands in for the missing curvature of links that are linear and unbounded.
-            floor = 1e-8 * min(max(cost_error, 1e-6), 1.0) * self.price / self.mass
-            curvature = links.curvature(self.flows, self.mass)
-            stiffness = curvature + totals(self.bounded, self.multiplier / self.room, count)
-            self.laplacian.factor(1 / np.maximum(stiffness, floor))
-            self._advance(force, surplus, gap, slope, stiffness - curvature)
+            floor = 1e-8 * min(max(cost_error, 1e-6 * unit), unit) / mass**2
+            self.laplacian.factor(1 / np.maximum(curvature + barrier, floor), 1e-13 * mass / highest)
+            self._advance(force, surplus, gap, 0.3 * _ACCURACY * unit, barrier)
         return best
 
-    def _advance(self, force: Floats, surplus: Floats, gap: float, slope: Floats, barrier: Floats) -> None:
+    def _advance(self, force: Floats, surplus: Floats, gap: float, final_gap: float, barrier: Floats) -> None:
         room, multiplier = self.room, self.multiplier
         flows, prices = self.laplacian.step(force, surplus)
-        length = 1.0
+        length = dual_length = 1.0
         if len(room):
             opening = self.sign * flows[self.bounded] / room
             length = 1 / max(1.0, -opening.min(), 1 + opening.max())
             products = room * multiplier
             second = products * opening * (1 + opening)
             shrink = max(1 - length - length**2 * second.sum() / gap, 0.0)
-            centring = min(shrink, 0.95) ** 3
-            pull = (centring * gap / len(room) + min(1.0, 1.5 * length) ** 2 * second) / room
+            # Ending no closer than needed leaves ties tilted towards the endpoint with the larger share.
+            centring = min(max(shrink**3, final_gap / gap), 0.85)
+            pull = (centring * gap * self.share + min(1.0, 1.5 * length) ** 2 * second) / room
             # Balancing no faster than the gap closes keeps the prices bounded when some bound must be met exactly.
             surplus = (1 - centring) * surplus
             flows, prices = self.laplacian.step(force + totals(self.bounded, self.sign * pull, len(force)), surplus)
             opening = self.sign * flows[self.bounded] / room
             growth = pull / multiplier - 1 - opening
-            length = min(1.0, max(0.99, 1 - shrink / 10 - 1e-4) / max(-opening.min(), -growth.min(), 0.5))
+            safe = min(max(0.9, 1 - shrink / 5), 0.9999)
+            length, dual_length = safe / max(-opening.min(), safe), safe / max(-growth.min(), safe)
+            if min(length, dual_length) > 0.05:  # Curved costs prefer one length, unless that blocks both.
+                length = dual_length = min(length, dual_length)
         if self.links.curves:
-            length = self._damp(length, flows, slope, barrier)
+            damped = self._damp(length, flows, barrier)
+            length, dual_length = damped, dual_length * damped / length
         if len(room):
-            self.room, self.multiplier = room * (1 + length * opening), multiplier * (1 + length * growth)
+            self.room, self.multiplier = room * (1 + length * opening), multiplier * (1 + dual_length * growth)
         self.flows = (self.flows + length * flows).clip(self.links.lower, self.links.upper)
-        self.prices = self.prices + length * prices
+        self.prices = self.prices + dual_length * prices
 
-    def _damp(self, length: float, step: Floats, slope: Floats, barrier: Floats) -> float:
+    def _damp(self, length: float, step: Floats, barrier: Floats) -> float:
         """Shorten the step until the cost along it curves little more than the Newton model expects."""
-        links = self.links
+        links, slope = self.links, self.links.slope(self.flows)
         expected = float((links.curvature(self.flows, self.mass) + barrier) @ step**2)
         noise = 1e-14 * float(np.abs(slope) @ np.abs(step))
         for _ in range(60):

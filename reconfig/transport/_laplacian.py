@@ -21,23 +21,26 @@ class Laplacian:
     """
 
     def __init__(self, tail: Ints, head: Ints, nodes: int, core: int, ground: int) -> None:
+        self.core = core
         order, fill = _minimum_degree(_core_pairs(tail, head, core), core, ground)
         self._rank = np.concatenate([np.argsort(order) + nodes - core, np.arange(nodes - core)])
         self._order = np.concatenate([np.arange(core, nodes), order])
         self._tail, self._head = self._rank[tail], self._rank[head]
         codes = np.minimum(self._tail, self._head) * nodes + np.maximum(self._tail, self._head)
-        entries = _distinct(np.concatenate([codes[tail != head], self._rank[fill] @ np.array([nodes, 1])]))
+        entries = distinct(np.concatenate([codes[tail != head], self._rank[fill] @ np.array([nodes, 1])]))
         self._slot = np.where(tail == head, len(entries), np.searchsorted(entries, codes))
         self._column, self._row = np.divmod(entries, nodes)
         self._start = np.searchsorted(self._column, np.arange(nodes + 1))
         self._by_row = np.argsort(self._row, kind="stable")
         self._pivots, self._work = np.zeros(nodes), np.zeros(nodes)
 
-    def factor(self, weights: Floats) -> None:
+    def factor(self, weights: Floats, least: float) -> None:
+        """Pivots in the core are at least `least`, so that a surplus of rounding size cannot move prices far."""
         self._weights = weights
         self._shares = totals(self._slot, weights, len(self._row) + 1)
         self._work[:] = 0
-        _eliminate(self._start, self._row, self._column, self._by_row, self._shares, self._pivots, self._work)
+        pattern, first_core = (self._start, self._row, self._column, self._by_row), len(self._work) - self.core
+        _eliminate(*pattern, first_core, least, self._shares, self._pivots, self._work)
 
     def step(self, force: Floats, surplus: Floats) -> tuple[Floats, Floats]:
         """The changes of flow, ``weights * (force + change of tension)``, that carry `surplus` away; and of price."""
@@ -48,7 +51,7 @@ class Laplacian:
         return flows, prices[self._rank]
 
 
-def _distinct(values: Ints) -> Ints:
+def distinct(values: Ints) -> Ints:
     values = np.sort(values)
     return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
 
@@ -63,8 +66,8 @@ def _core_pairs(tail: Ints, head: Ints, core: int) -> Ints:
     while len(first):
         distance += 1
         first = first[outer[first + distance] == outer[first]]
-        codes.append(_distinct(member[first] * core + member[first + distance]))
-    return np.stack(np.divmod(_distinct(np.concatenate(codes)), core), axis=1)
+        codes.append(distinct(member[first] * core + member[first + distance]))
+    return np.stack(np.divmod(distinct(np.concatenate(codes)), core), axis=1)
 
 
 def _minimum_degree(pairs: Ints, count: int, last: int) -> tuple[Ints, Ints]:
@@ -97,7 +100,15 @@ def _minimum_degree(pairs: Ints, count: int, last: int) -> tuple[Ints, Ints]:
 
 @lean_kernel
 def _eliminate(
-    start: Ints, row: Ints, column: Ints, by_row: Ints, shares: Floats, pivots: Floats, work: Floats
+    start: Ints,
+    row: Ints,
+    column: Ints,
+    by_row: Ints,
+    first_core: int,
+    least: float,
+    shares: Floats,
+    pivots: Floats,
+    work: Floats,
 ) -> None:
     """Turn the weights in `shares` into each node's shares of its pivot, one column at a time."""
     cursor = 0
@@ -113,6 +124,8 @@ def _eliminate(
             shares[entry] += work[row[entry]]
             work[row[entry]] = 0.0
             pivot += shares[entry]
+        if pivot > 0 and node >= first_core:
+            pivot = max(pivot, least)
         pivots[node] = pivot
         if pivot > 0:
             for entry in range(start[node], start[node + 1]):

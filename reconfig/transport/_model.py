@@ -7,8 +7,11 @@ import numpy as np
 from reconfig._arrays import Floats
 from reconfig.transport._groups import Groups
 from reconfig.transport._interior import cheapest_flows, interior_start, shifted
-from reconfig.transport._links import join, linear_links, totals
+from reconfig.transport._laplacian import distinct
+from reconfig.transport._links import Links, join, linear_links, totals
 from reconfig.transport._network import Network
+
+_HUB_FACTOR = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +39,7 @@ class Step:
 
 
 def solve_model(network: Network, groups: Groups, centre: Floats, radii: Floats, price: float) -> Step:
-    """Maximise the model's dual, with endpoint prices within `radii` of `centre` after a common shift.
-
-    In the primal, the region is a hub from which endpoints may borrow mass, or to which they may return it, at a
-    cost of their radius. A plan that borrows nothing is feasible for the original problem.
-    """
+    """Maximise the model's dual, in the trust region round the prices `centre` that `_loans` describes."""
     hub, mass = len(network.supply), network.mass
     choices = np.bincount(groups.group, minlength=len(groups.mass))
     open_groups = choices > 1
@@ -48,13 +47,11 @@ def solve_model(network: Network, groups: Groups, centre: Floats, radii: Floats,
     group, outlet = groups.group[free], network.outlets[groups.endpoint]
     weight = np.maximum(groups.mass, 1e-18 * mass)
 
-    fenced = np.flatnonzero(radii < np.inf)
-    edge, radius = network.outlets[fenced], radii[fenced]
+    loans = _loans(network, groups, radii, hub)
     links = join(
         [
             shifted(network.links, centre),
-            linear_links(hub, edge, 0.0, np.inf, radius),
-            linear_links(edge, hub, 0.0, np.inf, radius),
+            loans,
             linear_links(outlet[free], hub + open_groups.cumsum()[group], 0.0, np.inf, groups.margin[free]),
         ]
     )
@@ -62,10 +59,14 @@ def solve_model(network: Network, groups: Groups, centre: Floats, radii: Floats,
     supply = np.concatenate([network.supply - settled, [0.0], -weight[open_groups]])
     each = mass / len(radii)
     start = np.concatenate(
-        [interior_start(network.links, each), np.full(2 * len(fenced), each), weight[group] / choices[group]]
+        [interior_start(network.links, each), np.full(len(loans), each), weight[group] / choices[group]]
     )
-    flows, change = cheapest_flows(links, supply, start, core=hub + 1, ground=network.ground, mass=mass, price=price)
-    flows, lent, returned, served = np.split(flows, np.cumsum([len(network.links), len(fenced), len(fenced)]))
+    # A step that ends at the region's edge gains at least what its loans cost, and need be no more exact than that.
+    penalty = np.concatenate([np.zeros(len(network.links)), loans.linear, np.zeros(len(group))])
+    flows, change = cheapest_flows(
+        links, supply, start, core=hub + 1, ground=network.ground, mass=mass, price=price, penalty=penalty
+    )
+    flows, served = flows[: len(network.links)], flows[len(network.links) + len(loans) :]
 
     shares = np.ones(len(free))
     shares[free] = served / totals(group, served, len(choices))[group]
@@ -74,6 +75,26 @@ def solve_model(network: Network, groups: Groups, centre: Floats, radii: Floats,
     value = float(carried @ groups.cost + network.links.value(flows).sum())
     surplus = network.surplus(flows, masses)
     prices = network.project(centre + change[:hub])
-    borrowed = totals(fenced, lent - returned, len(radii))
     plan = Plan(flows, masses, value, network.balanced(surplus), groups, shares)
-    return Step(plan, prices, value + float(prices @ surplus), borrowed)
+    return Step(plan, prices, value + float(prices @ surplus), -surplus[network.outlets])
+
+
+def _loans(network: Network, groups: Groups, radii: Floats, hub: int) -> Links:
+    """The trust region, as links on which endpoints may borrow mass. A plan that borrows nothing is feasible.
+
+    Two endpoints that compete for a group lend to each other at the sum of their radii, which bounds how far their
+    prices move against each other. A price may then travel far if its neighbours follow, up to a looser bound that
+    loans from the `hub` set.
+    """
+    count = len(radii)
+    fenced = np.flatnonzero(radii < np.inf)
+    owner = groups.owner[groups.group]
+    rival = (owner != groups.endpoint) & (radii[owner] < np.inf)
+    one, other = owner[rival], groups.endpoint[rival]
+    one, other = np.divmod(distinct(np.minimum(one, other) * count + np.maximum(one, other)), count)
+    tail = np.concatenate([network.outlets[one], network.outlets[fenced]])
+    head = np.concatenate([network.outlets[other], np.full(len(fenced), hub)])
+    loose = radii.copy()
+    loose[one], loose[other] = _HUB_FACTOR * radii[one], _HUB_FACTOR * radii[other]
+    rates = np.concatenate([radii[one] + radii[other], loose[fenced]])
+    return linear_links(np.concatenate([tail, head]), np.concatenate([head, tail]), 0.0, np.inf, np.tile(rates, 2))

@@ -12,6 +12,7 @@ from reconfig.transport._feasibility import demand_by_reach, require_feasible
 from reconfig.transport._groups import Groups, merge
 from reconfig.transport._model import Step, solve_model
 from reconfig.transport._network import Network
+from reconfig.transport.costs import Cells, Cost
 from reconfig.transport.dual import Point, point_at
 from reconfig.transport.problem import Problem
 from reconfig.transport.recovery import relative_gap, route, typical_price, unrouted
@@ -35,9 +36,8 @@ def newton(problem: Problem, start: Floats, tolerance: float, max_iterations: in
         return 0.0 if max(abs(plan.value), abs(best.value)) <= zero else relative_gap(plan.value, best.value)
 
     while gap() > tolerance and len(rows) <= max_iterations and fruitless < _FRUITLESS_ROUNDS:
-        radii = region.width / 2 * region.stretch
-        groups = merge(demand, cost, best.cells, radii + region.width / 2, region.bins, region.budget)
-        step = solve_model(network, groups, best.prices, radii, min(region.width, price))
+        groups = region.merge(demand, cost, best.cells)
+        step = solve_model(network, groups, best.prices, region.width / 2 * region.stretch, min(region.width, price))
         if not (proven_feasible or step.plan.feasible):
             require_feasible(network, *demand_by_reach(demand, cost))
         proven_feasible = True
@@ -63,11 +63,10 @@ def newton(problem: Problem, start: Floats, tolerance: float, max_iterations: in
 
 
 class _Region:
-    """The trust region: the endpoint prices may shift against each other by `width`. Small problems need none."""
+    """The trust region: competing endpoints' prices may part by `width`. Small problems need no region."""
 
     def __init__(self, network: Network, demand: Floats, point: Point, price: float) -> None:
         endpoints = len(network.outlets)
-        self.mass = network.mass
         self.budget = 1500 + 100 * endpoints
         self.bins = 8.0
         self.stretch = np.ones(endpoints)
@@ -75,7 +74,14 @@ class _Region:
         self.width = np.inf
         if np.count_nonzero(demand) * (endpoints - 1) > 2 * self.budget:
             deviation = np.abs(point.cells.cost - point.assignment_cost / network.demand)
-            self.width = max(4 * float(np.einsum("i,i", demand, deviation)) / network.demand, 1e-6 * price)
+            cell_size = float(np.einsum("i,i", demand, deviation)) / network.demand
+            self.width = max(min(max(16 / endpoints**0.5, 1.5), 4) * cell_size, 1e-6 * price)
+
+    def merge(self, demand: Floats, cost: Cost, cells: Cells) -> Groups:
+        """Group the customers, in a narrower region if this one would leave too many groups."""
+        while not (groups := merge(demand, cost, cells, self.width / 2 * (1 + self.stretch), self.bins, self.budget)):
+            self.width *= 0.6
+        return groups
 
     def adapt(self, groups: Groups, step: Step, centre: Point, trial: Point) -> None:
         """Follow the share of the predicted gain that the step from `centre` to `trial` really made."""
@@ -83,11 +89,12 @@ class _Region:
         ratio = (trial.value - centre.value) / predicted if 0 < predicted < np.inf else float(predicted > 0)
         bins, size = min(groups.bins, _MOST_BINS), len(groups.group) / self.budget
         if step.plan.feasible:
-            self.width *= min(0.5, max(2 / bins, 1 / 32))
+            self.width *= min(0.25, max(2 / bins, 1 / 32))
         elif ratio > 0.5:
-            self.width *= 4 if size < 0.5 else 2 if size < 8 else 1
+            self.width *= 4 if size < 0.5 else 2 if size < 2 else 1
         elif ratio < 0.1:
             self.width /= 2
-        idle = (np.abs(step.borrowed) > 1e-7 * self.mass) & (trial.masses == centre.masses)
-        self.stretch = np.where(idle & (ratio > 0.5), 4 * self.stretch, 1.0)
+        idle = (trial.masses == centre.masses) & (ratio > 0.5) & (not step.plan.feasible)
+        held = np.abs(step.borrowed) > 1e-3 * np.abs(step.borrowed).max()
+        self.stretch = np.where(idle, np.where(held, 8, 1) * self.stretch, 1.0)
         self.bins = min(2 * bins, _MOST_BINS)

@@ -7,7 +7,7 @@ to worker as the dependencies of these tasks.
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from reconfig._optional import require
@@ -18,7 +18,7 @@ from reconfig.transport.errors import WorkerError
 T = TypeVar("T")
 _State = tuple[Team, dict[int, list[Message]]]
 """A team, and the messages that it last sent to the others."""
-_POLL_SECONDS = 0.5
+_SECONDS_BETWEEN_CHECKS = 0.5
 
 
 class Workers:
@@ -46,19 +46,18 @@ class Workers:
     def ask(self, question: Callable[[Team], T]) -> list[T]:
         with _reported():
             answers = [self._submit(team, _answer, state, question) for team, state in enumerate(self.states)]
-        deadline = time.monotonic() + self.timeout
+        started = checked = time.monotonic()
         while not all(answer.done() for answer in answers):
-            with _reported(), suppress(TimeoutError):
-                require_distributed().wait(answers, timeout=_POLL_SECONDS)
-                break
-            if lost := set(self.names[: len(self.states)]) - set(self._alive()):
-                raise WorkerError(f"The worker at {min(lost)} was lost, and its agents with it. Run again.")
-            if time.monotonic() > deadline:
-                raise WorkerError(
-                    f"The workers did not answer within {self.timeout:g} s. Check them, or raise timeout."
-                )
+            time.sleep(0.002)
+            if time.monotonic() > started + self.timeout:
+                raise WorkerError(f"The workers did not answer in {self.timeout:g} s. Check them, or raise timeout.")
+            # Tasks bound to a lost worker would wait for it for ever.
+            if time.monotonic() > checked + _SECONDS_BETWEEN_CHECKS:
+                checked = time.monotonic()
+                if lost := set(self.names[: len(self.states)]) - set(self._alive()):
+                    raise WorkerError(f"The worker at {min(lost)} was lost, and its agents with it. Run again.")
         for answer in answers:
-            if answer.status == "error" and not isinstance(answer.exception(), require_distributed().KilledWorker):
+            if answer.status == "error" and not isinstance(answer.exception(), _distributed().KilledWorker):
                 raise answer.exception()
         with _reported():
             return [answer.result(timeout=self.timeout) for answer in answers]
@@ -74,7 +73,7 @@ class Workers:
 @contextmanager
 def workers_of(scheduler: Any, timeout: float) -> Iterator[Workers]:
     """The workers of a client, which stays open, or of a cluster or scheduler address."""
-    distributed = require_distributed()
+    distributed = _distributed()
     with ExitStack() as stack:
         if not isinstance(scheduler, distributed.Client):
             with _reported():
@@ -87,14 +86,14 @@ def workers_of(scheduler: Any, timeout: float) -> Iterator[Workers]:
             workers.states.clear()
 
 
-def require_distributed() -> Any:
+def _distributed() -> Any:
     return require("distributed", "dask", "Running the agents on Dask")
 
 
 @contextmanager
 def _reported() -> Iterator[None]:
     """Turn Dask's ways of saying that a process is gone into one error."""
-    distributed = require_distributed()
+    distributed = _distributed()
     try:
         yield
     except (OSError, CancelledError, distributed.KilledWorker, distributed.client.ClosedClientError) as error:
