@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal, get_args
@@ -58,6 +58,10 @@ class Options:
         if not (self.switchable is None or isinstance(self.switchable, Mapping) or self.switchable == "all"):
             raise InputError(f"switchable is {self.switchable!r}; give 'all' or a mapping like {{'switch': [1, 2]}}.")
         self._check_combinations()
+        for name in ("switchable", "lock", "outage"):  # An iterator would be empty the second time it is read.
+            if isinstance(given := getattr(self, name), Mapping):
+                listed = {table: list(rows) if isinstance(rows, Iterator) else rows for table, rows in given.items()}
+                object.__setattr__(self, name, listed)
 
     def _check_number(self, name: str, kind: type, least: int, expected: str) -> None:
         value = getattr(self, name)

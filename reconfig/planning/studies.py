@@ -58,6 +58,7 @@ def contingency(
         for key, value in before.items()
         if isinstance(value, pd.DataFrame) and key[:4] not in ("res_", "_emp")
     }
+    data.update(f_hz=float(before.f_hz), sn_mva=float(before.sn_mva))
     store = Checkpoint(checkpoint, _fingerprint(data, vars(settings) | {"threads": 0})) if checkpoint else None
     keyed = {f"{table}:{label}": (table, label) for table, label in cases}
     rows = run_cases(_restore, (before, settings), keyed, scheduler, workers, store, progress)
