@@ -127,7 +127,7 @@ def scale():
 
 def grid():
     timed(city("geodesic", 5000, 4), 1e-3)
-    for vertices, endpoints, slacks in ((200, 2, 1), (10_000, 84, 84), (1_000_000, 500, 500), (10_000, 84, 1)):
+    for vertices, endpoints, slacks in ((196, 2, 1), (10_000, 84, 84), (1_000_000, 500, 500), (10_000, 84, 1)):
         build = partial(city("geodesic", vertices, endpoints), flexible=FlexibleSupply(nodes=range(slacks)))
         seconds, solution = timed(build, 1e-3, repeats=5)
         size = f"{vertices:9,} vertices {endpoints:3} endpoints {slacks:3} slacks"

@@ -74,7 +74,8 @@ def solve_model(network: Network, groups: Groups, centre: Floats, radii: Floats,
     masses = totals(groups.endpoint, carried, len(radii))
     value = float(carried @ groups.cost + network.links.value(flows).sum())
     surplus = network.surplus(flows, masses)
-    prices = network.project(centre + change[:hub])
+    # A huge finite bound would turn the rounding error of a price into a huge loss of dual value.
+    prices = network.project((centre + change[:hub]).clip(*network.supporting_range(flows, 1e3 * mass)))
     plan = Plan(flows, masses, value, network.balanced(surplus), groups, shares)
     return Step(plan, prices, value + float(prices @ surplus), -surplus[network.outlets])
 

@@ -49,10 +49,15 @@ class Network:
     @cached_property
     def price_range(self) -> tuple[Floats, Floats]:
         """The prices at which no unbounded linear supply runs to infinity, so that the dual function is finite."""
+        return self.supporting_range(np.zeros(len(self.links)), np.inf)
+
+    def supporting_range(self, flows: Floats, far: float) -> tuple[Floats, Floats]:
+        """The prices at which no linear supply runs from `flows` to a bound that is `far` away."""
         low, high = np.full(len(self.supply), -np.inf), np.full(len(self.supply), np.inf)
-        links = self.links.take(self.straight[self.straight < self.arcs + self.flexible])
-        np.maximum.at(low, links.head, np.where(links.upper == np.inf, 0 - links.linear, -np.inf))
-        np.minimum.at(high, links.head, np.where(links.lower == -np.inf, 0 - links.linear, np.inf))
+        chosen = self.straight[self.straight < self.arcs + self.flexible]
+        links, flows = self.links.take(chosen), flows[chosen]
+        np.maximum.at(low, links.head, np.where(links.upper - flows >= far, 0 - links.linear, -np.inf))
+        np.minimum.at(high, links.head, np.where(flows - links.lower >= far, 0 - links.linear, np.inf))
         low[-1] = high[-1] = 0
         return low, high
 

@@ -52,7 +52,7 @@ def newton(problem: Problem, start: Floats, tolerance: float, max_iterations: in
         if plan.value - best.value < before:
             fruitless = 0
         elif groups.bins == np.inf or region.width < 1e-13 * price:
-            fruitless += step.plan.feasible or not 1e-13 * price < region.width < np.inf
+            fruitless += step.plan.feasible or region.width < 1e-13 * price
 
     if not plan.feasible:
         plan = route(network, best)
@@ -71,7 +71,7 @@ class _Region:
         self.bins = 8.0
         self.stretch = np.ones(endpoints)
         """A factor on the width for each endpoint, so that a price on which no cell depends can travel far."""
-        self.width = np.inf
+        self.width, self.fallback = np.inf, 16 * price
         if np.count_nonzero(demand) * (endpoints - 1) > 2 * self.budget:
             deviation = np.abs(point.cells.cost - point.assignment_cost / network.demand)
             cell_size = float(np.einsum("i,i", demand, deviation)) / network.demand
@@ -88,7 +88,9 @@ class _Region:
         predicted = step.predicted - centre.value
         ratio = (trial.value - centre.value) / predicted if 0 < predicted < np.inf else float(predicted > 0)
         bins, size = min(groups.bins, _MOST_BINS), len(groups.group) / self.budget
-        if step.plan.feasible:
+        if self.width == np.inf:  # A further round is needed only if extreme costs spoiled this one's accuracy.
+            self.width = self.fallback
+        elif step.plan.feasible:
             self.width *= min(0.25, max(2 / bins, 1 / 32))
         elif ratio > 0.5:
             self.width *= 4 if size < 0.5 else 2 if size < 2 else 1

@@ -71,7 +71,11 @@ def all_prices(network: Network, psi: ArrayLike, capacity_prices: ArrayLike = 0.
     prices[: network.nodes] = one_each(psi, name, network.nodes, "node")
     discount = one_each(capacity_prices, "capacity_prices", len(network.outlets), "endpoint")
     reject(discount < 0, "capacity_prices", "is negative")
-    reject((discount > 0) & (network.outlets < network.nodes), "capacity_prices", "belongs to no capacity")
+    reject(
+        (discount > 0) & (network.outlets < network.nodes),
+        "capacity_prices",
+        "belongs to no capacity below the total demand",
+    )
     prices[network.outlets] = prices[network.endpoints] - discount
     return prices
 

@@ -79,7 +79,7 @@ class Problem:
 
         most = one_each(np.inf if capacity is None else capacity, "capacity", len(stations), "endpoint", infinite=True)
         reject(most < 0, "capacity", "is negative")
-        limited = np.flatnonzero(most < np.inf)
+        limited = np.flatnonzero(most < total)
         outlets = stations.copy()
         outlets[limited] = nodes + np.arange(len(limited))
         gates = linear_links(stations[limited], outlets[limited], -np.inf, most[limited], np.zeros(len(limited)))

@@ -148,6 +148,18 @@ def test_arc_costs_may_span_many_orders_of_magnitude(seed):
     assert_certified(case, solve(case.problem()))
 
 
+@pytest.mark.parametrize("customers", [60, 3000])
+def test_huge_numbers_act_like_infinite_ones(customers):
+    case = instance(1, "sparse", customers=customers, endpoints=6, tight=True, flexible=True)
+    value, _ = clarabel(case)
+    huge = {"lower": np.maximum(case.lower, -1e20), "upper": np.minimum(case.upper, 1e20), "capacity": 1e30}
+    huge["flexible"] = replace(case.flexible, lower=[-1e20, 0, -1], upper=[1e20, 0.1, 1])
+    for changes in (huge, {"cost": np.minimum(case.matrix, 1e12)}):
+        solution = solve(case.problem(**changes))
+        assert solution.converged
+        assert solution.primal_value == pytest.approx(value, rel=1e-6)
+
+
 def test_one_customer_may_be_split_among_all_endpoints():
     arcs = [(0, node) for node in range(1, 21)]
     d = np.arange(1.0, 21)
