@@ -40,7 +40,7 @@ def losses_kw(net):
     job = job_of(before, options)
     grid, sections = job.grid, sections_of(job.grid, job.topology)
     flow = Flow(grid, job.topology, found := nearest_radial(grid, job.topology))
-    trees = nearest_trees(sections)[0], transport_trees(grid, sections)
+    trees = nearest_trees(sections)[0], transport_trees(grid, sections)[0]
     starts = [flow.solve(modes_of(grid, closed), flow.solve(found)) for closed in trees]
     with threads(None) as pool:
         refined = [improve(flow, start, [], options, pool)[0] for start in starts]

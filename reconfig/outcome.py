@@ -13,10 +13,11 @@ from reconfig.adapter.job import Job
 from reconfig.adapter.switching import switching_between
 from reconfig.adapter.verify import Verified
 from reconfig.grid.flow import loss_kw
+from reconfig.grid.meshed import live_nodes
 from reconfig.grid.model import CLOSED, Grid
 from reconfig.options import Options
 from reconfig.planning.curve import saving_curve
-from reconfig.planning.order import switching_order
+from reconfig.planning.order import switching_order, verified_order
 from reconfig.radial.bound import resistive_loss_kw
 from reconfig.radial.optimise import Answer
 from reconfig.result import Bound, Energy, Result, Status
@@ -50,6 +51,7 @@ class Outcome:
             transmission_flows=tables.transmission_flows(self.before, self.after, job.transmission),
             violations=self.new.violations,
             unsupplied=tables.unsupplied(job, self.new.dark),
+            interrupted_mw=job.interrupted_mw(~live_nodes(job.grid, job.grid.found)) if self.options.outage else 0.0,
             stages=pd.DataFrame(self._stages(), columns=["stage", "loss_kw", "source"]),
             seconds={},
             notes=(*self._notes(), *cautions),
@@ -60,6 +62,7 @@ class Outcome:
                 saving_curve, self.answer.flow.grid, self.answer.state.mode, self.options, isolating, self._old_kw
             ),
             _order=partial(switching_order, self.before, job, self.mode),
+            _verify_order=partial(verified_order, self.before, job),
         )
 
     @property
@@ -105,6 +108,8 @@ class Outcome:
         if not topology.exchangeable and self.answer.states_tried is None:
             hint = "" if self.options.switchable == "all" else " If only the ties have switches, try --switchable all."
             yield "Nothing can be exchanged: no other radial state can be reached." + hint
+        if not self.answer.priced:
+            yield "The transport stage did not converge; its cells are those of the best prices that it reached."
         if self.new.figures.loss_kw > self._old_kw:
             yield (
                 "The paper's trees are worse than the grid as found; the default method refines them."

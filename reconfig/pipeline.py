@@ -1,6 +1,5 @@
 """The main job: network, arrays, cells and trees, refinement, load-flow check, result."""
 
-import copy
 import logging
 import warnings
 from dataclasses import replace
@@ -11,12 +10,13 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig._threads import threads
+from reconfig.adapter.copies import copy_of
 from reconfig.adapter.job import Job, job_of
 from reconfig.adapter.loadflow import run_load_flow
 from reconfig.adapter.validate import cautions, working_copy
 from reconfig.adapter.verify import verify
 from reconfig.errors import ConvergenceError, InputError, ReconfigWarning
-from reconfig.grid.model import CLOSED, reached
+from reconfig.grid.meshed import live_nodes
 from reconfig.grid.series import scan
 from reconfig.options import Options, options_from
 from reconfig.outcome import Outcome
@@ -89,13 +89,12 @@ def _search_all_steps(job: Job, options: Options) -> Answer:
 
 def _search(job: Job, options: Options) -> Answer:
     grid, topology = job.grid, job.topology
-    closed = grid.found == CLOSED
-    cut_off = ~reached(len(grid.nodes), topology.first[closed], topology.second[closed], grid.slack)
+    cut_off = ~live_nodes(grid, grid.found)
     restoring = bool(options.outage) and cut_off.any() and options.method == "refined"
     needed = spare = 0
     if options.max_operations is not None:
         spare = options.max_operations - len(job.isolation)
-        needed = int(grid.operations[np.arange(len(closed)), nearest_radial(grid, topology)].sum())
+        needed = int(grid.operations[np.arange(len(grid.edges)), nearest_radial(grid, topology)].sum())
         if (short := (topology.loops(grid.found) if restoring else needed) - spare) > 0:
             raise InputError(
                 f"max_operations is {options.max_operations}, but isolating faults and making the grid radial and "
@@ -123,7 +122,7 @@ def _check(before: pandapowerNet, job: Job, answer: Answer, options: Options) ->
         candidate = options.method == "refined" and not options.outage and not job.topology.loops(found)
         complete = old and not old.dark[job.adapted.node_of_bus >= 0].any()
         if candidate and old and complete and (new is None or old.rank <= new.rank):
-            after, mode, new = copy.deepcopy(before), found, old
+            after, mode, new = copy_of(before), found, old
     if new is None:
         raise ConvergenceError("No switch state found has a convergent load flow; check the loads and their units.")
     return Outcome(job, options, answer, mode, before, after, old, new)

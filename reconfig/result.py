@@ -92,6 +92,8 @@ class Result:
     """Columns element, index, name, quantity ("vm_pu" or "loading_percent"), value, limit, step (<NA> if none)."""
     unsupplied: pd.DataFrame
     """Columns bus, name, load_mw: every bus in service that has no supply."""
+    interrupted_mw: float
+    """The load that the outage cuts off, before any is resupplied; zero without an outage."""
     stages: pd.DataFrame
     """Columns stage, loss_kw, source ("pandapower" or "fast AC")."""
     seconds: Mapping[str, float]
@@ -102,6 +104,7 @@ class Result:
     _bound: Callable[[], Bound]
     _curve: Callable[[], pd.DataFrame]
     _order: Callable[[], pd.DataFrame]
+    _verify_order: Callable[[pd.DataFrame], pd.DataFrame]
 
     @property
     def loss_kw_before(self) -> float:
@@ -129,9 +132,13 @@ class Result:
         """
         return self._curve_table.copy()
 
-    def switching_order(self) -> pd.DataFrame:
-        """The operations in an order that keeps the supply, with pandapower's load flow after each."""
-        return self._order_table.copy()
+    def switching_order(self, *, verify: bool = True) -> pd.DataFrame:
+        """The operations in an order that keeps the supply and, if one is found, the limits.
+
+        Each has pandapower's load flow after it. With ``verify=False`` it has reconfig's own, which is much faster
+        and leaves `max_loading_percent` blank.
+        """
+        return (self._verified_order_table if verify else self._order_table).copy()
 
     @cached_property
     def _curve_table(self) -> pd.DataFrame:
@@ -140,6 +147,10 @@ class Result:
     @cached_property
     def _order_table(self) -> pd.DataFrame:
         return self._order()
+
+    @cached_property
+    def _verified_order_table(self) -> pd.DataFrame:
+        return self._verify_order(self._order_table)
 
     def apply(self, net: pandapowerNet) -> None:
         """Operate the switches in `net` itself."""

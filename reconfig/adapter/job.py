@@ -1,7 +1,7 @@
 """A network and the options, made ready for the search."""
 
-import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from reconfig._threads import threads
 from reconfig.adapter.branches import TABLES
 from reconfig.adapter.build import Adapted, adapt
 from reconfig.adapter.columns import numbers, positions
+from reconfig.adapter.copies import copy_of
 from reconfig.adapter.isolate import isolate
 from reconfig.adapter.loadflow import Limits, limits_of, transmission_buses
 from reconfig.adapter.operable import Permissions, permissions_of
@@ -20,6 +21,7 @@ from reconfig.adapter.select import resolve
 from reconfig.adapter.switching import switching_between
 from reconfig.errors import InputError
 from reconfig.grid.graphs import without_leaves
+from reconfig.grid.meshed import live_nodes
 from reconfig.grid.model import Grid
 from reconfig.grid.topology import Topology, topology_of
 from reconfig.options import Options
@@ -41,6 +43,17 @@ class Job:
     """The operations that isolate the failed equipment."""
     threads: int | None
 
+    @cached_property
+    def supplied_as_found(self) -> Bools:
+        """By bus row."""
+        grid = self.found.grid
+        return np.append(live_nodes(grid, grid.found), False)[self.found.node_of_bus]
+
+    def interrupted_mw(self, dark: Bools) -> float:
+        """The load that had supply as found and has none, if the nodes of `grid` in `dark` have none."""
+        lost = self.supplied_as_found & np.append(dark, True)[self.adapted.node_of_bus]
+        return float(self.found.consumption_mw[lost].sum())
+
     @property
     def approximated(self) -> list[str]:
         """The equipment in service that the search holds at its output as found."""
@@ -53,7 +66,7 @@ class Job:
 
 def job_of(before: pandapowerNet, options: Options) -> Job:
     """`before` is a working copy with its load flow."""
-    net, limits = copy.deepcopy(before), limits_of(before, options)
+    net, limits = copy_of(before), limits_of(before, options)
     high, profiles = transmission_buses(net, options.transmission_kv), profiles_of(net, options)
     allowed = permissions_of(net, options, high)
     found = adapted = adapt(net, before, allowed, limits, high)

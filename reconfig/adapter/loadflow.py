@@ -11,12 +11,12 @@ from pandapower.results import reset_results
 
 from reconfig._arrays import Bools, Floats
 from reconfig.adapter.columns import names, numbers, positions
+from reconfig.adapter.copies import drop_solver_state
 from reconfig.errors import InputError
+from reconfig.grid.scoring import VOLTAGE_SLACK_PU
 from reconfig.options import Options
 
 RATED_TABLES = ("line", "trafo", "trafo3w")
-VOLTAGE_SLACK_PU = 1e-9
-"""A source that holds its bus exactly at a limit must not break it by rounding."""
 
 
 def run_load_flow(net: pandapowerNet) -> bool:
@@ -35,6 +35,7 @@ def run_load_flow(net: pandapowerNet) -> bool:
             converged = any(_attempt(net, init, _tolerance_mva(net)) for init in _starts(net))
     finally:
         net.user_pf_options, net.switch = stored, switch
+        drop_solver_state(net)
     if not converged:
         reset_results(net)
     return converged

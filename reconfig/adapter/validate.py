@@ -1,6 +1,5 @@
 """Faults in a network's data, found before any load flow."""
 
-import copy
 import math
 from numbers import Real
 
@@ -9,6 +8,7 @@ from pandapower import pandapowerNet
 
 from reconfig.adapter.cautions import cautions
 from reconfig.adapter.cleaning import Table, read_table, type_of
+from reconfig.adapter.copies import copy_of
 from reconfig.adapter.faults import Fault, sentences
 from reconfig.adapter.relations import check_relations, check_source
 from reconfig.adapter.schema import REQUIRED
@@ -35,7 +35,7 @@ def working_copy(net: pandapowerNet, *, needs_source: bool = True) -> pandapower
         if len(said) > _MOST_SENTENCES:
             said[_MOST_SENTENCES:] = [f"... and {len(said) - _MOST_SENTENCES} more, which `reconfig check` lists."]
         raise InputError("\n".join(said))
-    net = copy.deepcopy(net)
+    net = copy_of(net)
     for name, table in tables.items():
         frame = net[name]
         for column, kind in table.retyped.items():

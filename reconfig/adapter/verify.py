@@ -1,6 +1,5 @@
 """The check: every figure of a switch state, from pandapower's load flow."""
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from reconfig._arrays import Bools
 from reconfig._threads import threads
 from reconfig.adapter.build import adapt
 from reconfig.adapter.columns import numbers, positions
+from reconfig.adapter.copies import copy_of
 from reconfig.adapter.job import Job
 from reconfig.adapter.loadflow import RATED_TABLES, branch_losses_kw, loadings_percent, run_load_flow, violations_of
 from reconfig.adapter.operable import Permissions
@@ -47,7 +47,7 @@ class Verified:
 def verify(net: pandapowerNet, job: Job) -> Verified | None:
     """Judge a network that holds its own load flow, or solve it in each step. None if that does not converge."""
     hours = job.profiles.hours if job.profiles else np.ones(1)
-    net = copy.deepcopy(net) if job.profiles else net
+    net = copy_of(net) if job.profiles else net
     losses, voltages, loadings, broken = [], [], [], []
     steps, every = list(range(len(hours))), None
     if job.profiles and job.profiles.many:

@@ -73,7 +73,7 @@ class Core:
         rows = np.concatenate([at[index] for at in (self._angle_at, self._vm_at) for index in (row, own) * 2])
         columns = np.concatenate([at[index] for at in (self._angle_at, self._vm_at) * 2 for index in (column, own)])
         used = (rows >= 0) & (columns >= 0)
-        for _ in range(12):
+        for _ in range(20):
             terms = voltage[row] * (admittance * voltage[column]).conj()
             power = sum_by(row, terms, len(voltage))
             slopes = np.concatenate([-1j * terms, 1j * power, terms, power])
@@ -89,7 +89,7 @@ class Core:
             if not largest < 3:
                 return
             voltage *= np.exp(step[self._vm_at] + 1j * step[self._angle_at])
-            if largest < 3e-3:
+            if largest < 1e-6:  # Across a very short branch, even a small error in voltage spoils the Jacobian.
                 self._lu, self.voltage_pu = lu, voltage
                 return
 

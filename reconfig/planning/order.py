@@ -1,98 +1,85 @@
-"""An order of the operations that keeps everyone supplied, checked step by step."""
+"""The switching order as a table: each operation, and the load flow after it."""
 
-import copy
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig._arrays import Bools, Modes
+from reconfig._arrays import Ints, Modes
+from reconfig._threads import threads
+from reconfig.adapter.branches import TABLES
+from reconfig.adapter.columns import positions
+from reconfig.adapter.copies import copy_of
 from reconfig.adapter.job import Job
 from reconfig.adapter.loadflow import run_load_flow
 from reconfig.adapter.switching import apply_switching, switching_between
 from reconfig.adapter.verify import verify
-from reconfig.grid.graphs import breadth_first, without_leaves
-from reconfig.grid.model import CLOSED, reached
-from reconfig.grid.topology import angles_along, substation_of
-
-MOST_SHIFT_DEGREE = 5.0
-"""A tie across a larger phase shift is not closed while both sides are live."""
+from reconfig.grid.meshed import live_nodes
+from reconfig.planning.sequence import Move, Sequencer
 
 _FIGURES = ("loss_kw", "min_vm_pu", "max_vm_pu", "max_loading_percent")
-_COLUMNS = ("step", "pair", "element", "index", "name", "action", "transition", "parallels_substations")
-
-
-class _Move(NamedTuple):
-    edges: tuple[int | np.intp, ...]
-    transition: str = "single"
-    parallels: bool = False
+_OPERATION = ("element", "index", "name", "action")
+_CHECKS = ("interrupted_mw", "converged", *_FIGURES, "breaks_limit")
+_Row = tuple[object, ...]
 
 
 def switching_order(before: pandapowerNet, job: Job, final: Modes) -> pd.DataFrame:
-    """With profiles, the steps are checked at the network's own loads."""
-    net, job, rows = copy.deepcopy(before), replace(job, profiles=None), list[tuple[object, ...]]()
-    start = verify(net, job)
-    dark_at_start = start.dark if start else job.found.node_of_bus < 0
-    for pair, move, operations in _operations(before, job, final):
-        for row in range(len(operations)):
-            apply_switching(net, operation := operations.iloc[[row]])
-            state = verify(net, job) if run_load_flow(net) else None
-            parallels = move.parallels and operation["action"].iloc[0] == "close" and row == len(operations) - 1
-            figures = [getattr(state.figures, name) if state else np.nan for name in _FIGURES]
-            lost_mw = job.found.consumption_mw[state.dark & ~dark_at_start].sum() if state else np.nan
-            checks = lost_mw, state is not None, *figures, not state or state.figures.violations > 0
-            rows.append((len(rows) + 1, pair, *operation.iloc[0], move.transition, parallels, *checks))
-    return pd.DataFrame(rows, columns=[*_COLUMNS, "interrupted_mw", "converged", *_FIGURES, "breaks_limit"])
+    """With reconfig's own load flow after each branch's last operation. Profiles are left aside."""
+    sequencer, rows = Sequencer(job.adapted.grid, job.topology, final), list[_Row]()
+    with threads(1):
+        for pair, move, done, operations in _groups(before, job, final, sequencer):
+            reading, dark = sequencer.reading(done), ~live_nodes(job.adapted.grid, sequencer.mode(done))
+            figures = reading.loss_kw, reading.min_vm_pu, reading.max_vm_pu, np.nan
+            checks = job.interrupted_mw(dark), reading.converged, *figures, reading.violation > 0
+            for row, operation in enumerate(operations, start=1):
+                parallels = move.parallels and operation[-1] == "close" and row == len(operations)
+                rows.append((len(rows) + 1, pair, *operation, move.transition, parallels, *checks))
+    return pd.DataFrame(rows, columns=["step", "pair", *_OPERATION, "transition", "parallels_substations", *_CHECKS])
 
 
-def _operations(before: pandapowerNet, job: Job, final: Modes) -> Iterator[tuple[int, _Move, pd.DataFrame]]:
-    yield 1, _Move(()), job.isolation
-    net = copy.deepcopy(before)
-    apply_switching(net, job.isolation)
-    for pair, move in enumerate(_moves(job, final), start=1 + bool(len(job.isolation))):
-        for edge in move.edges:
-            earlier, mode = copy.deepcopy(net), job.grid.found
-            mode[edge] = final[edge]
-            job.adapted.operate(net, mode)
-            # An open point that moves to the line's other end opens there first, so that the line never conducts.
-            yield pair, move, switching_between(earlier, net).sort_values("action", ascending=False)
-
-
-def _moves(job: Job, final: Modes) -> Iterator[_Move]:
-    grid, topology, first, second = job.grid, job.topology, job.topology.first, job.topology.second
-    closed, wanted = grid.found == CLOSED, final == CLOSED
-
-    def live(state: Bools) -> Bools:
-        return reached(len(grid.nodes), first[state], second[state], grid.slack)
-
-    supplied = live(closed)
-    for edge in np.flatnonzero((final != grid.found) & ((closed == wanted) | ~(supplied[first] | supplied[second]))):
-        closed[edge] = wanted[edge]
-        yield _Move((edge,))
-    while len(ties := np.flatnonzero(wanted & ~closed)):
-        supplied = live(closed)
-        tie = ties[np.argmax(supplied[first[ties]] != supplied[second[ties]])]
-        ends = [first[tie], second[tie]]
-        stations = substation_of(grid, topology, np.where(closed, CLOSED, CLOSED + 1).astype(np.int8))[ends]
-        angles = angles_along(
-            grid, *breadth_first(first, second, closed, grid.slack), np.nan_to_num(np.angle(grid.start_pu))
-        )
-        closed[tie] = True
-        meshed = without_leaves(first[closed], second[closed], topology.root)
-        for edge in np.flatnonzero(closed & ~wanted & meshed[first] & meshed[second]) if supplied[ends].all() else ():
-            closed[edge] = False
-            if live(closed)[supplied].all():
-                shift_degree = abs(np.angle(np.exp(1j * np.diff(angles[ends])[0]), deg=True))
-                if shift_degree > MOST_SHIFT_DEGREE:
-                    yield _Move((edge, tie), "open-then-close")
-                else:
-                    yield _Move((tie, edge), "close-then-open", bool(stations[0] != stations[1]))
-                break
-            closed[edge] = True
+def verified_order(before: pandapowerNet, job: Job, order: pd.DataFrame) -> pd.DataFrame:
+    """The same order, with pandapower's load flow after every operation."""
+    net, job, rows = copy_of(before), replace(job, profiles=None), list[_Row]()
+    for row in range(len(order)):
+        apply_switching(net, order.iloc[[row]])
+        if state := verify(net, job) if run_load_flow(net) else None:
+            lost_mw = job.found.consumption_mw[state.dark & job.supplied_as_found].sum()
+            figures = (getattr(state.figures, name) for name in _FIGURES)
+            rows.append((lost_mw, True, *figures, state.figures.violations > 0))
         else:
-            yield _Move((tie,))
-    for edge in np.flatnonzero(closed & ~wanted):
-        yield _Move((edge,))
+            rows.append((order["interrupted_mw"].iloc[row], False, *[np.nan] * len(_FIGURES), True))
+    return order.assign(**pd.DataFrame(rows, columns=list(_CHECKS)))
+
+
+def _groups(
+    before: pandapowerNet, job: Job, final: Modes, sequencer: Sequencer
+) -> Iterator[tuple[int, Move, frozenset[int], list[_Row]]]:
+    """The isolation of faults, then each edge in turn: its pair and move, the edges done, and its operations."""
+    done = frozenset[int]()
+    if len(job.isolation):
+        yield 1, Move(()), done, list(job.isolation.itertuples(index=False))
+    isolated = copy_of(before)
+    apply_switching(isolated, job.isolation)
+    job.adapted.operate(after := copy_of(isolated), final)
+    # An open point that moves to the line's other end opens there first, so that the line never conducts.
+    operations = switching_between(isolated, after).sort_values("action", ascending=False, kind="stable")
+    by_edge: dict[int, list[_Row]] = {}
+    for edge, operation in zip(_edges_of(operations, job).tolist(), operations.itertuples(index=False), strict=True):
+        by_edge.setdefault(edge, []).append(operation)
+    for pair, move in enumerate(sequencer.moves(), start=1 + bool(len(job.isolation))):
+        for edge in move.edges:
+            yield pair, move, (done := done | {edge}), by_edge[edge]
+
+
+def _edges_of(operations: pd.DataFrame, job: Job) -> Ints:
+    net, adapted, labels = job.net, job.adapted, operations["index"].to_numpy()
+    lines = np.flatnonzero(adapted.table_of_edge == TABLES.index("line"))
+    edge_of_line = np.full(len(net.line), -1)
+    edge_of_line[adapted.row_of_edge[lines]] = lines
+    edges = np.empty(len(labels), np.int64)
+    for table, edge_of_row in (("switch", adapted.edge_of_switch), ("line", edge_of_line)):
+        own = operations["element"].to_numpy() == table
+        edges[own] = edge_of_row[positions(net[table], labels[own])]
+    return edges

@@ -30,6 +30,8 @@ class Answer:
     """The loss of the shortest-path trees in the transport cells."""
     states_tried: int | None = None
     """Set if these are all the states there are."""
+    priced: bool = True
+    """Whether the transport stage converged."""
 
 
 def nearest_radial(grid: Grid, topology: Topology) -> Modes:
@@ -56,8 +58,9 @@ def optimise(grid: Grid, topology: Topology, options: Options, threads: Threads)
     if not topology.exchangeable:
         return Answer(flow, nearest)
     logger.info("Assigning customers to substations")
-    trees = flow.solve(modes_of(grid, transport_trees(grid, sections_of(grid, topology))), nearest)
-    answer = Answer(flow, trees, loss_kw(trees))
+    closed, priced = transport_trees(grid, sections_of(grid, topology))
+    trees = flow.solve(modes_of(grid, closed), nearest)
+    answer = Answer(flow, trees, loss_kw(trees), priced=priced)
     if options.method == "paper":
         return answer
     state, tried = improve(flow, nearest, [trees], options, threads)

@@ -1,5 +1,6 @@
 """The paper's stages on a grid: Laguerre cells by optimal transport, and a shortest-path tree in each."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from reconfig.grid.model import Grid
 from reconfig.grid.topology import Topology
 
 _TINY_PU = 1e-14
+_GAP, _MOST_ROUNDS = 1e-3, 30
 
 
 @dataclass(frozen=True)
@@ -76,16 +78,17 @@ def nearest_trees(sections: Sections) -> tuple[Bools, Ints]:
     return sections.closed(entering), cell
 
 
-def transport_trees(grid: Grid, sections: Sections) -> Bools:
-    """The closed edges of the shortest-path trees in the cells that SDOT-MCF gives.
+def transport_trees(grid: Grid, sections: Sections) -> tuple[Bools, bool]:
+    """The closed edges of the shortest-path trees in the cells that SDOT-MCF gives, and whether its prices converged.
 
     Both costs are losses: r p^2 on the core, and on a feeder resistance times demand times a typical feeder's flow.
-    Generation on the feeders is credited to the nearest substation. Ratings bound the core's flows if they can.
+    Generation on the feeders is credited to the nearest substation. A substation's transformers give its capacity and
+    the other ratings bound the flows. If no assignment meets them, first the bounds and then the capacities are lifted.
     """
     topology = sections.topology
     closed, cell = nearest_trees(sections)
     if len(sections.stations) == 1 or grid.slack[sections.stations].all():
-        return closed  # All prices are equal.
+        return closed, True  # All prices are equal.
     from reconfig.transport import FlexibleSupply, Geodesic, InfeasibleError, Problem, solve
 
     core, index = topology.core, np.cumsum(topology.core) - 1
@@ -93,31 +96,38 @@ def transport_trees(grid: Grid, sections: Sections) -> Bools:
     net_mw = np.bincount(sections.vertex[~core], power_mw[~core], sections.size)
     demand_mw, endpoints = np.maximum(net_mw, 0), index[sections.stations]
     if not demand_mw.any():
-        return closed
+        return closed, True
     supply_mw = np.bincount(endpoints[cell], demand_mw - net_mw, core.sum()) - power_mw[core]
     feeder_mw = demand_mw.sum() / max((closed & (core[topology.first] != core[topology.second])).sum(), 1)
     edges = grid.edges[topology.core_edge]
     edges = edges[edges["from_node"] != edges["to_node"]]
+    arcs = np.column_stack([index[edges["from_node"]], index[edges["to_node"]]])
+    rating_mw = np.minimum(edges["max_from_pu"], edges["max_to_pu"])
+    inflow_mw = np.bincount(arcs.ravel(), np.repeat(rating_mw, 2), len(supply_mw)) + supply_mw
+    capacity_mw = np.where(grid.slack[sections.stations], np.inf, np.maximum(inflow_mw[endpoints], 0))
+    # A substation's only branch needs no bound besides the capacity.
+    alone = endpoints[(np.bincount(arcs.ravel(), minlength=len(supply_mw))[endpoints] == 1) & (capacity_mw < np.inf)]
+    bound_mw = np.where(np.isin(arcs, alone).any(axis=1), np.inf, rating_mw)
     cost = Geodesic(
         edges=sections.ends,
         lengths=sections.resistance_pu * feeder_mw,
         sources=np.arange(len(endpoints)),
         vertices=sections.size,
     )
-    for rating_mw in (np.minimum(edges["max_from_pu"], edges["max_to_pu"]), np.inf):
-        try:
+    for bound, capacity in ((bound_mw, capacity_mw), (np.inf, capacity_mw), (np.inf, np.inf)):
+        with suppress(InfeasibleError):
             problem = Problem(
                 supply=supply_mw,
-                arcs=np.column_stack([index[edges["from_node"]], index[edges["to_node"]]]),
-                arc_cost=np.maximum(edges["z_pu"].real, 1e-3 * abs(edges["z_pu"])),
-                lower=-rating_mw,
-                upper=rating_mw,
+                arcs=arcs,
+                arc_cost=np.maximum(edges["z_pu"].real, 1e-3 * abs(edges["z_pu"])) + _TINY_PU,
+                lower=-bound,
+                upper=bound,
                 endpoints=endpoints,
+                capacity=capacity,
                 demand=demand_mw,
                 cost=cost,
                 flexible=FlexibleSupply(nodes=index[grid.slack]),
             )
-            return sections.closed(np.asarray(solve(problem, tolerance=1e-3, max_iterations=30).predecessor_edge))
-        except InfeasibleError:
-            continue
-    return closed
+            solution = solve(problem, tolerance=_GAP, max_iterations=_MOST_ROUNDS)
+            return sections.closed(np.asarray(solution.predecessor_edge)), solution.converged
+    return closed, False

@@ -29,6 +29,7 @@ MOST_ROWS = 1000
 MOST_ORDER_WORK = 2_000_000
 """Operations times (buses + `_LOAD_FLOW_OVERHEAD_BUSES`), since the switching order costs a load flow per operation."""
 _LOAD_FLOW_OVERHEAD_BUSES = 2000
+_OWN_FLOW_SPEED = 40
 _WEBGL_FROM_BUSES = 1500
 
 
@@ -54,7 +55,7 @@ def write_report(result: Result, path: PathLike) -> None:
 def _content(result: Result) -> dict[str, Any]:
     scenes = scene.scenes_of(result)
     drawn = scenes["after"]
-    order, why_no_order = _switching_order(result)
+    order, order_remark = _switching_order(result)
     saving, why_no_saving = _saving_curve(result)
     figures = {
         "voltages": charts.voltage_chart(drawn, result.violations),
@@ -77,7 +78,7 @@ def _content(result: Result) -> dict[str, Any]:
         "flows": text_table(flows, "Transmission flows", MOST_ROWS) if len(flows) else None,
         "order": None if order is None else text_table(order, "Switching order"),
         "order_cautions": [] if order is None else _cautions(order),
-        "why_no_order": why_no_order,
+        "order_remark": order_remark,
         "why_no_saving": why_no_saving,
         "caption": drawn.geometry.caption,
         "draws_flows": any(drawn.flows.values()),
@@ -88,18 +89,22 @@ def _content(result: Result) -> dict[str, Any]:
 
 
 def _switching_order(result: Result) -> tuple[pd.DataFrame | None, str]:
-    """The order, or the reason why there is none."""
+    """The order and a remark on it, or the reason why there is none."""
     operations, buses = len(result.switching), len(result.net.bus)
     if not operations:
         return None, "No switch is operated."
-    if operations * (buses + _LOAD_FLOW_OVERHEAD_BUSES) > MOST_ORDER_WORK:
+    work = operations * (buses + _LOAD_FLOW_OVERHEAD_BUSES)
+    if work > _OWN_FLOW_SPEED * MOST_ORDER_WORK:
         return None, (
             f"Left out, because it takes {operations:,} load flows of {buses:,} buses. "
             "Result.switching_order() computes it."
         )
     logger.info("Checking the switching order for the report: %s", wording.counted(operations, "load flow"))
     try:
-        return result.switching_order(), ""
+        if work <= MOST_ORDER_WORK:
+            return result.switching_order(), ""
+        order = result.switching_order(verify=False).drop(columns="max_loading_percent")
+        return order, "Checked by reconfig's own load flow. Result.switching_order() checks each step with pandapower."
     except ReconfigError as error:
         return None, wording.printable(error)
 

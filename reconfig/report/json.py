@@ -30,6 +30,7 @@ def to_dict(result: Result) -> dict[str, Any]:
         "switching": records(result.switching),
         "violations": records(result.violations),
         "unsupplied": records(result.unsupplied),
+        "interrupted_mw": result.interrupted_mw,
         "substations": records(result.substations.rename_axis("substation")),
         "transmission_flows": records(result.transmission_flows),
         "stages": records(result.stages),

@@ -4,13 +4,16 @@ Interior-point weights span thirty orders of magnitude. Cholesky would lose the 
 diagonal; here each pivot is the sum of the weights that remain, so it is accurate whatever their range.
 """
 
-import heapq
-
 import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from reconfig._arrays import Floats, Ints
 from reconfig._jit import lean_kernel
 from reconfig.transport._links import totals
+
+_ANY_ORDER = 24
+"""With this few nodes, even a full factor costs less than finding a good order."""
 
 
 class Laplacian:
@@ -72,30 +75,38 @@ def _core_pairs(tail: Ints, head: Ints, core: int) -> Ints:
 
 def _minimum_degree(pairs: Ints, count: int, last: int) -> tuple[Ints, Ints]:
     """An elimination order that ends with `last`, and each node paired with its neighbours when it is eliminated."""
-    neighbours: list[set[int]] = [set() for _ in range(count)]
-    for a, b in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
-        neighbours[a].add(b)
-        neighbours[b].add(a)
-    heap = sorted((len(around), node) for node, around in enumerate(neighbours) if node != last)
-    order: dict[int, int] = {}
-    later: list[int] = []
-    while heap:
-        degree, node = heapq.heappop(heap)
-        around = neighbours[node]
-        if node in order or degree != len(around):
-            continue
-        complete = degree == count - len(order) - 1
-        order[node] = degree
-        later += around
-        for other in around:
-            theirs = neighbours[other]
-            if not complete:
-                theirs |= around
-            theirs -= {node, other}
-            if other != last:
-                heapq.heappush(heap, (len(theirs), other))
-    nodes = np.array([*order, last])
-    return nodes, np.stack([np.repeat(nodes, [*order.values(), 0]), np.array(later, np.int64)], axis=1)
+    order = np.arange(count)
+    if count > _ANY_ORDER:
+        # Only the order of this factorisation is used: entries that underflow would be missing from its pattern.
+        rows, columns = np.concatenate([pairs, pairs[:, ::-1]])[np.tile((pairs != last).all(axis=1), 2)].T
+        values = np.append(np.ones(len(rows)), np.full(count, 2.0 * count))
+        matrix = csc_array((values, (np.append(rows, order), np.append(columns, order))), shape=(count, count))
+        order = np.argsort(splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).perm_c)
+    order = np.append(order[order != last], last)
+    ranks = np.sort(np.argsort(order)[pairs], axis=1)
+    ranks, fill = ranks[np.argsort(ranks[:, 1])], np.empty((0, 2), np.int64)
+    while (size := _fill_in(ranks, np.full(count, -1), np.full(count, -1), fill)) > len(fill):
+        fill = np.empty((size, 2), np.int64)
+    return order, order[fill]
+
+
+@lean_kernel
+def _fill_in(pairs: Ints, parent: Ints, seen: Ints, fill: Ints) -> int:
+    """Count the factor's entries by climbing the elimination tree, and list those that `fill` has room for.
+
+    Each pair has its later node second, and they come in the order of that node.
+    """
+    size = 0
+    for k in range(len(pairs)):
+        node, later = pairs[k, 0], pairs[k, 1]
+        while node != later and seen[node] != later:
+            if size < len(fill):
+                fill[size, 0], fill[size, 1] = node, later
+            if parent[node] < 0:
+                parent[node] = later
+            seen[node], size = later, size + 1
+            node = parent[node]
+    return size
 
 
 @lean_kernel

@@ -1,0 +1,54 @@
+"""The fast AC load flow of any switch state: radial or meshed, with or without dead parts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reconfig._arrays import Bools, Modes
+from reconfig.grid.flow import Flow, converged, loss_kw
+from reconfig.grid.model import CLOSED, OFF, OPEN_FROM, OPEN_TO, Grid, reached
+from reconfig.grid.topology import topology_of
+
+_COUPLER_PU = 1e-7j
+"""Stands in for the zero impedance of a bus-bus switch, which a mesh cannot take."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The figures are NaN if the load flow does not converge."""
+
+    converged: bool
+    violation: float
+    loss_kw: float
+    min_vm_pu: float
+    max_vm_pu: float
+
+
+def live_nodes(grid: Grid, mode: Modes) -> Bools:
+    closed = mode == CLOSED
+    return reached(len(grid.nodes), grid.edges["from_node"][closed], grid.edges["to_node"][closed], grid.slack)
+
+
+def reading_of(grid: Grid, mode: Modes) -> Reading:
+    """Each call factorises the meshes anew, so it costs several times as much as `Flow.solve`."""
+    frozen = _frozen(grid, mode)
+    flow = Flow(frozen, topology_of(frozen), frozen.found)
+    state, extremes = flow.solve(frozen.found), flow.workspace.step
+    vm_pu = np.sqrt([extremes["min_vm2"].min(), extremes["max_vm2"].max()]) if converged(state) else [np.nan] * 2
+    return Reading(converged(state), float(state.total["violation"][0]), loss_kw(state), *map(float, vm_pu))
+
+
+def _frozen(grid: Grid, mode: Modes) -> Grid:
+    """The live part, in which `mode` is the only state. An open edge becomes a loop at the end that charges it."""
+    live, (first, second) = live_nodes(grid, mode), grid.ends
+    first, second = np.where(mode == OPEN_FROM, second, first), np.where(mode == OPEN_TO, first, second)
+    kept, node = np.flatnonzero(live[first] & (mode != OFF)), np.cumsum(live) - 1
+    edges, operations = grid.edges[kept], np.full((len(kept), 4), -1, np.int8)
+    edges["from_node"], edges["to_node"] = node[first[kept]], node[second[kept]]
+    edges["z_pu"][edges["z_pu"] == 0] = _COUPLER_PU
+    operations[np.arange(len(kept)), mode[kept]] = 0
+    steps = replace(grid.steps, demand_pu=grid.steps.demand_pu[live])
+    # The voltages as found differ across each tie, which leads Newton's method astray once a short one is closed.
+    start_pu = np.where(grid.slack, grid.start_pu, np.nan)
+    by_node = (values[live] for values in (grid.transmission, grid.slack, grid.set_vm_pu, start_pu))
+    return Grid(grid.nodes[live], edges, operations, steps, *by_node)

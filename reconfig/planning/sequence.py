@@ -1,0 +1,143 @@
+"""The search for an order of moves that keeps the supply, and the limits too if it can."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from reconfig._arrays import Ints, Modes
+from reconfig.grid.graphs import breadth_first
+from reconfig.grid.meshed import Reading, live_nodes, reading_of
+from reconfig.grid.model import CLOSED, Grid
+from reconfig.grid.topology import Topology
+from reconfig.radial.exchange import SAME_VIOLATION
+
+MOST_SHIFT_DEGREE = 5.0
+"""A tie across a larger phase shift is not closed while both sides are live."""
+
+_SPARE_WORK = 5e6
+"""Load flows times (nodes + `_OVERHEAD_NODES`) that may go into orders which are then given up."""
+_OVERHEAD_NODES = 3000
+_MOST_COMPARED = 40
+
+_Done = frozenset[int]
+"""The edges that have reached their final mode."""
+
+
+class Move(NamedTuple):
+    edges: tuple[int, ...]
+    transition: str = "single"
+    parallels: bool = False
+
+
+class Sequencer:
+    """Leads from the state as found to `final`, operating each edge once."""
+
+    def __init__(self, grid: Grid, topology: Topology, final: Modes) -> None:
+        self._grid, self._topology, self._found, self._final = grid, topology, grid.found, final
+        self._changed = np.flatnonzero(self._found != final)
+        self._stations = topology.root & ~grid.transmission
+        self._load_flows = 0
+        self.reading = lru_cache(4096)(self._read)
+
+    def mode(self, done: _Done) -> Modes:
+        mode, edges = self._found.copy(), list(done)
+        mode[edges] = self._final[edges]
+        return mode
+
+    def moves(self) -> list[Move]:
+        """An order in which no state is worse than both the first and the last; failing that, a mild one."""
+        edges, topology, live = self._changed, self._topology, live_nodes(self._grid, self._found)
+        stays_open = (self._found[edges] != CLOSED) & (self._final[edges] != CLOSED)
+        harmless = edges[stays_open | ~(live[topology.first[edges]] | live[topology.second[edges]])].tolist()
+        start = frozenset(harmless)
+        ends = self.reading(start), self.reading(frozenset(edges.tolist()))
+        allowed = max((end.violation for end in ends if end.converged), default=0.0) + SAME_VIOLATION
+        return [Move((edge,)) for edge in harmless] + (self._within(start, allowed) or self._mildest(start, allowed))
+
+    def _read(self, done: _Done) -> Reading:
+        self._load_flows += 1
+        return reading_of(self._grid, self.mode(done))
+
+    def _worst(self, done: _Done, move: Move, enough: float) -> float:
+        """The gravest violation during the move, or the first that exceeds `enough`."""
+        worst = 0.0
+        for count in range(1, len(move.edges) + 1):
+            if (worst := max(worst, self.reading(done.union(move.edges[:count])).violation)) > enough:
+                break
+        return worst
+
+    def _within(self, start: _Done, allowed: float) -> list[Move]:
+        """Depth-first search; empty if there is no such order, or if the work runs out."""
+        most = 3 * len(self._changed) + _SPARE_WORK / (len(self._grid.nodes) + _OVERHEAD_NODES)
+        shunned, seen = set[int](), {start}
+        trail = [(start, Move(()), self._choices(start, shunned))]
+        while trail and self._load_flows < most:
+            done, _, choices = trail[-1]
+            if len(done) == len(self._changed):
+                return [move for _, move, _ in trail[1:]]
+            if (move := next(choices, None)) is None:
+                trail.pop()
+            elif (after := done.union(move.edges)) not in seen:
+                if self._worst(done, move, allowed) <= allowed:
+                    seen.add(after)
+                    trail.append((after, move, self._choices(after, shunned)))
+                else:
+                    shunned.update(move.edges)
+        return []
+
+    def _mildest(self, done: _Done, allowed: float) -> list[Move]:
+        """Take a move within `allowed` while there is one, and otherwise the least violating."""
+        moves, shunned = [], set[int]()
+        while len(done) < len(self._changed):
+            least, chosen = np.inf, Move(())
+            for _, move in zip(range(_MOST_COMPARED), self._choices(done, shunned), strict=False):
+                if (worst := self._worst(done, move, least)) < least:
+                    least, chosen = worst, move
+                if least <= allowed:
+                    break
+                shunned.update(move.edges)
+            moves.append(chosen)
+            done = done.union(chosen.edges)
+        return moves
+
+    def _choices(self, done: _Done, shunned: set[int]) -> Iterator[Move]:
+        """The possible moves: first those that restore supply, last those that interrupt it.
+
+        Ties that have failed before, the `shunned`, come late. Surplus loops are opened once all ties are closed.
+        """
+        first, second, mode = self._topology.first, self._topology.second, self.mode(done)
+        left = [edge for edge in self._changed.tolist() if edge not in done]
+        if not (ties := [edge for edge in left if self._final[edge] == CLOSED]):
+            yield from (Move((edge,)) for edge in sorted(left, key=shunned.__contains__))
+            return
+        entry = breadth_first(first, second, mode == CLOSED, self._grid.slack)[1]
+        live, interrupting = self._grid.slack | (entry >= 0), []
+        for tie in sorted(ties, key=lambda tie: (live[first[tie]] & live[second[tie]], tie in shunned)):
+            if not live[first[tie]] & live[second[tie]]:
+                yield Move((tie,))
+                continue
+            (near, near_rad, near_station), (far, far_rad, far_station) = (
+                self._climb(int(end[tie]), entry) for end in (first, second)
+            )
+            crosses = abs(np.angle(np.exp(1j * (near_rad - far_rad)), deg=True)) > MOST_SHIFT_DEGREE
+            for edge in sorted((near ^ far).intersection(left)):
+                if crosses:
+                    interrupting.append(Move((edge, tie), "open-then-close"))
+                else:
+                    yield Move((tie, edge), "close-then-open", near_station != far_station)
+        yield from interrupting
+
+    def _climb(self, node: int, entry: Ints) -> tuple[set[int], float, int]:
+        """The edges from a node up to its source, the angle that their phase shifts give it, and its substation."""
+        edges, angle_rad, station, shift_rad = set(), 0.0, -1, self._grid.edges["shift_rad"]
+        while True:
+            if station < 0 and self._stations[node]:
+                station = node
+            if entry[node] < 0:
+                return edges, angle_rad + float(np.angle(self._grid.start_pu[node])), station
+            edge, backwards = divmod(int(entry[node]), 2)
+            edges.add(edge)
+            angle_rad += shift_rad[edge] if backwards else -shift_rad[edge]
+            node = int(self._topology.second[edge] if backwards else self._topology.first[edge])
