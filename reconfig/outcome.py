@@ -117,7 +117,11 @@ class Outcome:
                 else "The loss is higher than as found, since radiality, supply and limits rank before it."
             )
         if self.job.profiles and self.job.profiles.many and self.new.figures.violations:
-            yield "Violations are listed for the verified steps, in which they are gravest; other steps may have more."
+            steps, hours = list(self.new.violating_steps), self.job.profiles.hours
+            yield (
+                f"Limits are broken in {len(steps):,} of {len(hours):,} steps, for {hours[steps].sum():,.6g} hours. "
+                "The violations listed are those of the verified steps, in which they are gravest."
+            )
         if self._proved:
             yield f"No allowed radial state is better: all {self.answer.states_tried:,} were solved."
 
@@ -138,6 +142,7 @@ class Outcome:
             saved_mwh=before_mwh - after_mwh,
             saved_money=None if price is None else price * (before_mwh - after_mwh),
             verified_steps=self.new.steps,
+            violating_steps=self.new.violating_steps,
         )
 
 

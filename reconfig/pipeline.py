@@ -58,11 +58,17 @@ def read_baseline(net: pandapowerNet) -> pandapowerNet:
     return before
 
 
-def solve(before: pandapowerNet, options: Options, started: float | None = None) -> Result:
-    started, job, notes = started or perf_counter(), job_of(before, options), cautions(before)
+def cautions_of(before: pandapowerNet, job: Job) -> list[str]:
+    """What is ignored, set aside or approximated."""
+    said = cautions(before)
     if job.approximated:
-        notes.append(f"The search approximates {', '.join(job.approximated)}; the check solves them exactly.")
-    read = perf_counter()
+        said.append(f"The search approximates {', '.join(job.approximated)}; the check solves them exactly.")
+    return said
+
+
+def solve(before: pandapowerNet, options: Options, started: float | None = None) -> Result:
+    started, job = started or perf_counter(), job_of(before, options)
+    notes, read = cautions_of(before, job), perf_counter()
     answer = _search_all_steps(job, options)
     searched = perf_counter()
     logger.info("Checking with pandapower")

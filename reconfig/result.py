@@ -66,6 +66,8 @@ class Energy:
     """In the currency of `price_per_mwh`; None without a price."""
     verified_steps: tuple[int, ...]
     """Row positions that pandapower solved. Other steps come from reconfig's own AC load flow."""
+    violating_steps: tuple[int, ...]
+    """Row positions of all the steps in which the result breaks a limit."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pytest
 
 
 @cache
@@ -71,3 +72,22 @@ def radial_states(net):
         if is_radial(net, closed):
             state.line["in_service"] = closed
             yield state, int((closed != net.line.in_service).sum())
+
+
+def replay(net, result):
+    """Carry out the result's switching order in pandapower, assert what each row claims, and return the order."""
+    net, order = copy.deepcopy(net), result.switching_order()
+    columns = {"line": "in_service", "switch": "closed"}
+    assert len(order) == len(result.switching)
+    dark_mw = 0.0
+    for _, row in order.iterrows():
+        net[row.element].loc[row["index"], columns[row.element]] = row.action == "close"
+        assert loss_kw(net) == pytest.approx(row.loss_kw, abs=1e-4)
+        dark = net.res_bus.vm_pu[net.load.bus].isna().to_numpy()
+        assert net.load.p_mw[dark].clip(0).sum() == pytest.approx(row.interrupted_mw)
+        isolating = result.interrupted_mw > 0 and row.pair == 1
+        assert isolating or row.interrupted_mw <= dark_mw + 1e-9
+        dark_mw = row.interrupted_mw
+    for table, column in columns.items():
+        assert net[table][column].tolist() == result.net[table][column].tolist()
+    return order

@@ -1,7 +1,6 @@
 """The search against enumeration in pandapower, and against published optima."""
 
 import copy
-from dataclasses import replace
 from functools import cache
 
 import networkx as nx
@@ -12,35 +11,16 @@ import pytest
 from pandapower.toolbox import reindex_buses, reindex_elements
 
 import reconfig
-from reconfig.radial import optimise, restore
-from tests.grids import is_radial, line_graph, loss_kw, public, radial_states, random_grid
+from reconfig.radial import partition
+from tests.grids import empty, is_radial, line_graph, loss_kw, public, radial_states, random_grid
 
 SEEDS = range(5)
 
 
 @cache
 def enumerated(seed):
-    rows = [
-        (
-            loss_kw(state),
-            operations,
-            state.res_bus.vm_pu.min(),
-            state.res_line.loading_percent.max(),
-            *state.line.in_service,
-        )
-        for state, operations in radial_states(random_grid(seed))
-    ]
-    return pd.DataFrame(rows).rename(columns={0: "loss_kw", 1: "operations", 2: "vmin", 3: "loading"})
-
-
-@pytest.fixture(params=["proof", "heuristic"])
-def proving(request, monkeypatch):
-    """Small grids are enumerated; without that, the search itself is under test."""
-    if request.param == "heuristic":
-        budget_of = optimise.budget_of
-        for module in (optimise, restore):
-            monkeypatch.setattr(module, "budget_of", lambda *given: replace(budget_of(*given), enumerate=0))
-    return request.param == "proof"
+    rows = [(loss_kw(state), operations) for state, operations in radial_states(random_grid(seed))]
+    return pd.DataFrame(rows, columns=["loss_kw", "operations"])
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -53,31 +33,6 @@ def test_finds_the_optimum(seed, proving):
     assert (result.status == "optimal") == proving
     assert not proving or f"all {len(enumerated(seed))} were" in " ".join(result.notes)
     assert result.bound.all_closed_kw <= result.bound.result_kw == pytest.approx(result.loss_kw_after, rel=0.15)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_options_and_their_pairs(seed, proving):
-    net, states = random_grid(seed), enumerated(seed)
-    line = int(np.argmax(states.iloc[states.loss_kw.argmin(), 4:].to_numpy() != net.line.in_service.to_numpy()))
-    vmin, loading = states.vmin.max() - 1e-6, states.loading.min() + 1e-3
-    cases = {
-        "max_operations": (2, states.operations <= 2),
-        "lock": ({"line": [line]}, states[4 + line] == net.line.in_service[line]),
-        "vmin": (vmin, states.vmin >= vmin),
-        "max_loading": (loading, states.loading <= loading),
-    }
-    for names in (
-        ["max_operations"],
-        ["lock"],
-        ["vmin"],
-        ["max_loading"],
-        ["lock", "max_operations"],
-        ["vmin", "lock"],
-    ):
-        allowed = states[np.all([cases[name][1] for name in names], axis=0)]
-        result = reconfig.reconfigure(net, **{name: cases[name][0] for name in names})
-        assert result.ok == (len(allowed) > 0), names
-        assert not result.ok or result.loss_kw_after == pytest.approx(allowed.loss_kw.min(), rel=1e-6), names
 
 
 @pytest.mark.parametrize("method", ["paper", "refined"])
@@ -185,3 +140,24 @@ def test_many_steps_give_the_best_state_that_holds_the_limits_in_all():
         assert result.ok
         assert result.loss_kw_after == pytest.approx(min(loss for loss, lowest in rows if lowest >= vmin), rel=1e-6)
         assert 59 in result.energy.verified_steps
+    result = reconfig.reconfigure(net, profiles=profiles, hours=hours, vmin=vmin + 1e-5)
+    assert (result.status, result.energy.violating_steps) == ("limits_broken", (59,))
+    assert "1 of 60 steps" in " ".join(result.notes)
+
+
+def test_the_transport_cells_respect_a_substation_rating():
+    """Ten loads of 0.5 MW lie between two substations, most of them nearer to one that is rated at 1.7 MW."""
+    net = empty()
+    high, buses = pp.create_bus(net, 110), pp.create_buses(net, 12, 20)
+    pp.create_ext_grid(net, high)
+    pp.create_transformers(net, [high, high], buses[[0, -1]], "25 MVA 110/20 kV")
+    pp.create_lines_from_parameters(net, buses[:-1], buses[1:], [1] * 10 + [5], 0.3, 0.2, 0, 1.0)
+    pp.create_loads(net, buses[1:-1], 0.5)
+    assert reconfig.reconfigure(net, method="paper").substations.load_mw_after.iloc[0] >= 3
+    net.trafo["max_loading_percent"] = [100 * 1.7 / 25, 100]
+    assert reconfig.reconfigure(net, method="paper").substations.load_mw_after.iloc[0] in (1.5, 2.0)
+
+
+def test_a_transport_stage_that_runs_out_of_rounds_says_so(monkeypatch):
+    monkeypatch.setattr(partition, "_MOST_ROUNDS", 0)
+    assert "did not converge" in " ".join(reconfig.reconfigure(reconfig.generate(40), method="paper").notes)

@@ -33,6 +33,7 @@ class Verified:
     """By bus row: in service, but without supply."""
     steps: tuple[int, ...]
     """Those that pandapower solved."""
+    violating_steps: tuple[int, ...]
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -84,7 +85,9 @@ def verify(net: pandapowerNet, job: Job) -> Verified | None:
         violations=len(violations),
         unsupplied_mw=float(job.found.consumption_mw[dark].sum()),
     )
-    return Verified(figures, violations, dark, tuple(steps))
+    violating = np.zeros(len(hours), dtype=bool) if every is None else every.step["violation"] > 0
+    violating[steps] = [len(rows) > 0 for rows in broken]
+    return Verified(figures, violations, dark, tuple(steps), tuple(np.flatnonzero(violating).tolist()))
 
 
 def _scan(net: pandapowerNet, job: Job, profiles: Profiles) -> Scan:

@@ -25,7 +25,7 @@ def run_batch(arguments: Mapping[str, Any]) -> NoReturn:
             _make_folder(folder)
         destinations = Destinations([*grids, arguments["profiles"]])
         destinations.claim(table_path, "a table")
-        where = placement(arguments, destinations)
+        where = placement(arguments, destinations) | {"encoding": arguments["encoding"]}
         cases = reconfig.run_batch(grids, output_dir=folder, progress=work.count, **where, **options)
         if table_path:
             from reconfig.report.tables import write_table

@@ -22,6 +22,7 @@ def check(
     transmission: p.Transmission = None,
     join: p.Join = None,
     equivalents: p.Equivalents = None,
+    encoding: p.Encoding = None,
 ) -> None:
     """List all faults in a grid's data, or else tell what is understood of it. Nothing is optimised.
 
@@ -29,8 +30,8 @@ def check(
     """
     arguments = dict(locals())
     with session(as_json=as_json):
-        options, sources = p.options_in(arguments), Sources(grid, transmission, join, equivalents)
-        net = sources.joined(reconfig.read_grid(grid))
+        options, sources = p.options_in(arguments), Sources(grid, transmission, join, equivalents, encoding)
+        net = sources.joined(sources.read())
         with naming(sources.name):
             found = reconfig.check(net, **options)
     if as_json:

@@ -32,6 +32,7 @@ def contingency(
     transmission: p.Transmission = None,
     join: p.Join = None,
     equivalents: p.Equivalents = None,
+    encoding: p.Encoding = None,
     scheduler: p.Scheduler = None,
     workers: p.Workers = None,
     checkpoint: p.Checkpoint = None,
@@ -42,10 +43,10 @@ def contingency(
     """
     arguments = dict(locals())
     with session(as_json=as_json) as work:
-        options, sources = p.options_in(arguments), Sources(grid, transmission, join, equivalents)
+        options, sources = p.options_in(arguments), Sources(grid, transmission, join, equivalents, encoding)
         outages, destinations = options.pop("outage", None), Destinations(sources.files)
         destinations.claim(output, "a table")
-        where, net = placement(arguments, destinations), sources.joined(reconfig.read_grid(grid))
+        where, net = placement(arguments, destinations), sources.joined(sources.read())
         with naming(sources.name):
             cases = reconfig.contingency(net, outages=outages, progress=work.count, **where, **options)
         if output:

@@ -58,6 +58,7 @@ def run(
     transmission: p.Transmission = None,
     join: p.Join = None,
     equivalents: p.Equivalents = None,
+    encoding: p.Encoding = None,
     scheduler: p.Scheduler = None,
     workers: p.Workers = None,
     checkpoint: p.Checkpoint = None,
@@ -70,7 +71,7 @@ def run(
     if len(grids) > 1 or scheduler or workers or checkpoint:
         run_batch(arguments)
     with session(as_json=as_json) as work:
-        result = _reconfigure(arguments, Sources(grids[0], transmission, join, equivalents), work)
+        result = _reconfigure(arguments, Sources(grids[0], transmission, join, equivalents, encoding), work)
         _write(result, arguments)
         extras = {"switching_order": result.switching_order()} if show_order or (order and as_json) else {}
         extras |= {"saving_curve": result.saving_curve()} if curve else {}
@@ -95,9 +96,10 @@ def _reconfigure(arguments: Mapping[str, Any], sources: Sources, work: Session) 
     destinations = Destinations([*sources.files, arguments["profiles"]])
     for name, what in _OUTPUTS.items():
         destinations.claim(arguments[name], what)
-    net = reconfig.read_grid(sources.grid)
+    net = sources.read()
     if "profiles" in options:
-        options["profiles"], options["hours"] = reconfig.read_profiles(options["profiles"], net)
+        steps = reconfig.read_profiles(options["profiles"], net, encoding=sources.encoding)
+        options["profiles"], options["hours"] = steps
     net = sources.joined(net)
     with naming(sources.name):
         if arguments["gis"]:
@@ -111,7 +113,8 @@ def _reconfigure(arguments: Mapping[str, Any], sources: Sources, work: Session) 
 
 def _write(result: "reconfig.Result", arguments: Mapping[str, Any]) -> None:
     if path := arguments["output"]:
-        reconfig.write_grid(result.net, path, like=None if arguments["transmission"] else arguments["grids"][0])
+        like = None if arguments["transmission"] else arguments["grids"][0]
+        reconfig.write_grid(result.net, path, like=like, encoding=arguments["encoding"])
     if path := arguments["tables"]:
         result.write_tables(path)
     if path := arguments["order"]:

@@ -15,6 +15,7 @@ class Sources:
     transmission: str | None
     join: Path | None
     equivalents: Any
+    encoding: str | None
 
     def __post_init__(self) -> None:
         if (self.transmission is None) != (self.join is None):
@@ -30,10 +31,14 @@ class Sources:
     def name(self) -> str:
         return f"{self.grid} joined to {self.transmission} by {self.join}" if self.transmission else self.grid
 
+    def read(self) -> Any:
+        return reconfig.read_grid(self.grid, encoding=self.encoding)
+
     def joined(self, net: Any) -> Any:
         """`net`, which was read from `grid`, with the transmission grid if there is one."""
         if self.transmission is None or self.join is None:
             return net
-        high, buses = reconfig.read_grid(self.transmission), reconfig.read_bus_table(self.join)
+        high = reconfig.read_grid(self.transmission, encoding=self.encoding)
+        buses = reconfig.read_bus_table(self.join, encoding=self.encoding)
         with naming(self.name):
             return reconfig.join(high, net, buses, equivalents=self.equivalents)

@@ -11,7 +11,7 @@ from reconfig.cli.session import BAD_INPUT, NO_LOAD_FLOW, NOT_OK, print_json, sa
 
 _CRASHED = 1
 _GRAVEST_FIRST = (_CRASHED, BAD_INPUT, NO_LOAD_FLOW, NOT_OK)
-_NOT_PRINTED = ["exit_status", "switching", "max_vm_pu", "error"]
+_NOT_PRINTED = ["exit_status", "switching", "max_vm_pu", "notes", "error"]
 
 
 def placement(arguments: Mapping[str, Any], destinations: Destinations) -> dict[str, Any]:
@@ -30,7 +30,10 @@ def finish(cases: Any, title: str, *, as_json: bool) -> NoReturn:
     if as_json:
         print_json({"ok": not status, "cases": records(cases)})
     else:
-        print_table(cases.drop(columns=_NOT_PRINTED), title, Console(), most_rows=None)
+        hidden = _NOT_PRINTED if cases["interrupted_mw"].any() else [*_NOT_PRINTED, "interrupted_mw"]
+        print_table(cases.drop(columns=hidden), title, console := Console(), most_rows=None)
+        for case in records(cases[cases["notes"].fillna("") != ""]) if "grid" in cases else ():
+            say(console, f"{case['grid']}: {case['notes']}")
     for case in records(cases[cases["status"] == "error"]):
         name = case["grid"] if "grid" in case else f"{case['element']} {case['index']}"
         say(Console(stderr=True), f"Error: {name}: {case['error'].removeprefix(f'{name}: ')}", "red")

@@ -13,16 +13,17 @@ from reconfig.files.source import Source, as_path, blame
 COLUMNS = ["transmission_bus", "distribution_bus"]
 
 
-def read_bus_table(path: Source) -> pd.DataFrame:
+def read_bus_table(path: Source, *, encoding: str | None = None) -> pd.DataFrame:
     """Read the columns transmission_bus and distribution_bus from a CSV file or a workbook.
 
     A whole number is an index and becomes an `int`; anything else is a name. Write ``name:12`` for a bus named 12.
+    `encoding` is the code page of a file that is not Unicode.
     """
     file = as_path(path)
     with blame(path):
         found = [
             (sheet, at)
-            for sheet in read_sheets(file)
+            for sheet in read_sheets(file, encoding)
             for at, row in enumerate(sheet.rows)
             if set(COLUMNS) <= set(map(keyword, row))
         ]

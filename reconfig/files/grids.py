@@ -16,13 +16,14 @@ from reconfig.files.saving import patched, saved_items
 from reconfig.files.source import ZIP_MARK, Source, as_path, blame, decode, exists, malformed, read_bytes, suggestion
 
 
-def read_grid(source: Source) -> pandapowerNet:
+def read_grid(source: Source, *, encoding: str | None = None) -> pandapowerNet:
     """Read a grid without importing or running anything that its file names.
 
     `source` is the path of a pandapower JSON file, a pandapower Excel workbook or a MATPOWER case; or
     ``"simbench:CODE"``; or ``"pandapower:NAME"`` for a built-in network, where the name alone will do if no such
     file exists. A cell is never bent to fit its column: a blank `closed` or `in_service` is an error, and other
-    misfits are kept for validation to report. Raises `InputError`, naming the source and the remedy.
+    misfits are kept for validation to report. `encoding` is the code page of a file that is not Unicode, by default
+    Windows-1252. Raises `InputError`, naming the source and the remedy.
     """
     path = as_path(source)
     with blame(source):
@@ -39,14 +40,14 @@ def read_grid(source: Source) -> pandapowerNet:
                 raise InputError(f"there is no such file or built-in network.{near}")
         if re.fullmatch(r"1-\w+-[\w.-]+-(no_)?sw", str(path)) and not exists(path):
             raise InputError(f"there is no such file. For the SimBench grid, write simbench:{path}.")
-        return _read_file(path)
+        return _read_file(path, encoding)
 
 
-def _read_file(path: Path) -> pandapowerNet:
+def _read_file(path: Path, encoding: str | None) -> pandapowerNet:
     content = read_bytes(path)
     if content.startswith(ZIP_MARK):
         return read_workbook(content)
-    text = decode(content, path)
+    text = decode(content, path, encoding)
     if re.match(r'\s*[{\["]', text):
         return Document(text).net()
     if re.search(r"\.bus\s*=", text) or path.suffix.casefold() == ".m":
@@ -57,12 +58,12 @@ def _read_file(path: Path) -> pandapowerNet:
     )
 
 
-def write_grid(net: pandapowerNet, path: Source, *, like: Source | None = None) -> None:
+def write_grid(net: pandapowerNet, path: Source, *, like: Source | None = None, encoding: str | None = None) -> None:
     """Write `net` to a .json or .xlsx file, whole or not at all, with its custom columns and tables.
 
     Result tables are written empty, so they cannot contradict the switch states. `like` is the source that `net`
     was read from, and is never overwritten. If both are JSON and only switch states differ, the output is that
-    file with the new states, in its own format version.
+    file with the new states, in its own format version. `encoding` is the one that `like` was read with.
     """
     target, original = as_path(path), None if like is None else as_path(like)
     suffix = target.suffix.casefold()
@@ -80,4 +81,5 @@ def write_grid(net: pandapowerNet, path: Source, *, like: Source | None = None) 
         if suffix == ".xlsx":
             write_workbook(saved_items(net), temporary)
         else:
-            temporary.write_text((original and patched(net, original)) or net_text(saved_items(net)), encoding="ascii")
+            text = (original and patched(net, original, encoding)) or net_text(saved_items(net))
+            temporary.write_text(text, encoding="ascii")

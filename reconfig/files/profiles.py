@@ -16,12 +16,15 @@ from reconfig.files.source import Source, as_path, blame, exists, warn
 from reconfig.files.timestamps import seconds_of
 
 
-def read_profiles(source: Source, net: pandapowerNet) -> tuple[dict[tuple[str, str], pd.DataFrame], Floats | None]:
+def read_profiles(
+    source: Source, net: pandapowerNet, *, encoding: str | None = None
+) -> tuple[dict[tuple[str, str], pd.DataFrame], Floats | None]:
     """Read the `profiles` and `hours` options of `reconfigure` for the elements of `net`.
 
     `source` is a CSV file, a workbook, a folder of them, or ``"simbench"`` for the net's own SimBench year.
     Columns are headed like ``load.p_mw.7`` or ``load.p_mw.Bakery``; in a sheet or file called ``load.p_mw``,
     the index or name alone will do. The hours come from a column ``hours``, else from time stamps, else are None.
+    `encoding` is the code page of a file that is not Unicode.
     Raises `InputError` for any column or cell that is unknown or ambiguous.
     """
     path = as_path(source)
@@ -29,7 +32,7 @@ def read_profiles(source: Source, net: pandapowerNet) -> tuple[dict[tuple[str, s
         if isinstance(source, str) and source.casefold() == "simbench":
             return simbench_profiles(net)
         parts = {}
-        sheets = _sheets(path)
+        sheets = _sheets(path, encoding)
         for place, sheet in sheets.items():
             if len(sheets) > 1 and _is_commentary(sheet):
                 warn(f"{source}: {place} holds no profiles, and is left out.")
@@ -41,16 +44,16 @@ def read_profiles(source: Source, net: pandapowerNet) -> tuple[dict[tuple[str, s
         return _frames(parts), _hours(parts, source)
 
 
-def _sheets(path: Path) -> dict[str, Sheet]:
+def _sheets(path: Path, encoding: str | None) -> dict[str, Sheet]:
     if not (exists(path) and path.is_dir()):
-        return {f"sheet {sheet.name!r}": sheet for sheet in read_sheets(path)}
+        return {f"sheet {sheet.name!r}": sheet for sheet in read_sheets(path, encoding)}
     sheets = {}
     for file in sorted(path.glob("[!.~]*")):
         if file.suffix.casefold() not in (".csv", ".tsv", ".txt", ".xlsx"):
             warn(f"{file} is no CSV file or workbook, and is left out.")
             continue
         with blame(file.name):
-            for sheet in read_sheets(file):
+            for sheet in read_sheets(file, encoding):
                 sheets[file.name if sheet.delimiter else f"{file.name}, sheet {sheet.name!r}"] = sheet
     return sheets
 

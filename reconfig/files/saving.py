@@ -1,6 +1,5 @@
 """What is saved of a network, and whether the file it came from can be patched to hold it."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,10 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.adapter.switching import STATE_COLUMNS
-from reconfig.errors import InputError, ReconfigWarning
+from reconfig.errors import InputError
 from reconfig.files.assemble import is_result
 from reconfig.files.json_grid import Document, encode
-from reconfig.files.source import decode, exists, read_bytes, warn
+from reconfig.files.source import collected_warnings, decode, exists, read_bytes, warn
 
 
 def saved_items(net: pandapowerNet) -> dict[str, Any]:
@@ -22,14 +21,13 @@ def saved_items(net: pandapowerNet) -> dict[str, Any]:
     return {**items, **empty, "converged": False, "OPF_converged": False}
 
 
-def patched(net: pandapowerNet, original: Path) -> str | None:
+def patched(net: pandapowerNet, original: Path, encoding: str | None) -> str | None:
     """The text of `original` with the states of `net`; None if it is no JSON grid, or if that would lose a change."""
     if not (exists(original) and original.is_file()):
         return None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ReconfigWarning)  # Reading it has already given them.
-            document = Document(decode(read_bytes(original), original))
+        with collected_warnings():  # Reading it has already given them.
+            document = Document(decode(read_bytes(original), original, encoding))
             before = saved_items(document.net())
     except InputError:
         return None

@@ -62,10 +62,11 @@ def filled(row: Iterable[Any]) -> int:
     return sum(cell is not None for cell in row)
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
     """The sheets of a workbook that are not empty, or a CSV file as one sheet named after the file."""
     content = read_bytes(path)
-    sheets = workbook_sheets(content) if content.startswith(ZIP_MARK) else [_csv_sheet(decode(content, path), path)]
+    zipped = content.startswith(ZIP_MARK)
+    sheets = workbook_sheets(content) if zipped else [_csv_sheet(decode(content, path, encoding), path)]
     if not any(sheet.rows for sheet in sheets):
         raise InputError("all its cells are empty. Save it again with its data.")
     return [sheet for sheet in sheets if sheet.rows]

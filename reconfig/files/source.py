@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -19,6 +20,8 @@ ZIP_MARK = b"PK\x03\x04"
 
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError, NotImplementedError)
 """What libraries raise when data does not have the shape they expect."""
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 _PICKLE = (
     "it is a Python pickle, and opening one can run any code. If you trust it, convert it once with "
@@ -56,7 +59,20 @@ def malformed(message: str) -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, ReconfigWarning, stacklevel=2)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, ReconfigWarning, stacklevel=2)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """List this thread's warnings about files in place of raising them. `warnings.catch_warnings` mixes threads up."""
+    token = _collected.set(collected := list[str]())
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def suggestion(wanted: str, known: list[str]) -> str:
@@ -104,21 +120,40 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decode(content: bytes, path: Path) -> str:
-    """Text in any Unicode encoding, with or without a byte-order mark, or else in the Western Windows code page."""
+def decode(content: bytes, path: Path, code_page: str | None) -> str:
+    """Text in any Unicode encoding, with or without a byte-order mark, or else in `code_page` or the Western one."""
+    check_encoding(code_page)
     encoding = json.detect_encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         if not encoding.startswith("utf-8"):
             raise InputError(f"it is binary, or damaged {encoding.upper()} text. Save it again as UTF-8.") from error
-        text = _western(content.removeprefix(codecs.BOM_UTF8))
-        if "\0" not in text:
-            warn(f"{path} is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8.")
+        content = content.removeprefix(codecs.BOM_UTF8)
+        text = _in_code_page(content, code_page) if code_page else _western(content)
+        if "\0" not in text and not code_page:
+            warn(
+                f"{path} is not UTF-8, so it is read as Windows-1252. If names look wrong, give its code page, "
+                "such as --encoding cp1250."
+            )
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("it is a binary file of an unknown kind. Save it as UTF-8 text or as .xlsx.")
     return text
+
+
+def check_encoding(code_page: str | None) -> None:
+    try:
+        "a".encode("utf-8" if code_page is None else code_page)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"encoding is {code_page!r}; give a code page such as cp1250, cp1251 or cp932.") from None
+
+
+def _in_code_page(content: bytes, code_page: str) -> str:
+    try:
+        return content.decode(code_page)
+    except UnicodeError as error:
+        raise InputError(f"it is neither UTF-8 nor {code_page} ({error}). Give its real encoding.") from error
 
 
 def _western(content: bytes) -> str:

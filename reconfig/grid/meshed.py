@@ -50,5 +50,5 @@ def _frozen(grid: Grid, mode: Modes) -> Grid:
     steps = replace(grid.steps, demand_pu=grid.steps.demand_pu[live])
     # The voltages as found differ across each tie, which leads Newton's method astray once a short one is closed.
     start_pu = np.where(grid.slack, grid.start_pu, np.nan)
-    by_node = (values[live] for values in (grid.transmission, grid.slack, grid.set_vm_pu, start_pu))
-    return Grid(grid.nodes[live], edges, operations, steps, *by_node)
+    sources = grid.slack[live], grid.set_vm_pu[live], start_pu[live]
+    return Grid(grid.nodes[live], edges, operations, steps, grid.transmission[live], *sources)

@@ -1,21 +1,22 @@
 """Independent cases on the local cores or a Dask cluster."""
 
 import logging
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
+from functools import partial
+from numbers import Integral
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor, cpu_count
 
-from reconfig._optional import require
 from reconfig.errors import ConvergenceError, InputError, ReconfigError
 from reconfig.planning.checkpoint import Checkpoint, Row
+from reconfig.planning.cluster import on_cluster
 
 Progress = Callable[[int, int], None]
 Task = Callable[[Any, Any], Row]
 """Takes what all cases share, and one case."""
-_LOST = {"status": "error", "exit_status": 1, "error": "The process that ran this case was lost."}
+_held: list[Callable[[Any], Row]] = []
 
 
 def run_cases(
@@ -28,21 +29,30 @@ def run_cases(
     progress: Progress | None,
 ) -> list[Row]:
     """A row for each case, in their order. Errors are not stored, so a resumed study tries those cases again."""
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}; give at least 1.")
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise InputError(f"workers is {workers!r}; give a whole number of at least 1.")
     rows = {key: checkpoint.rows[key] for key in cases if checkpoint and key in checkpoint.rows}
     todo = {key: case for key, case in cases.items() if key not in rows}
     report = progress or (lambda done, total: None)
     report(len(rows), len(cases))
-    finished = (
-        _on_dask(task, shared, todo, scheduler) if scheduler else _locally(task, shared, todo, workers or cpu_count())
-    )
-    for key, row in finished:
-        rows[key] = row
+    task, workers = partial(_guarded, task), workers or cpu_count()
+    finished: Iterator[tuple[str, Row | str]]
+    if scheduler:
+        finished = on_cluster(task, shared, todo, scheduler)
+    elif min(workers, len(cases)) > 1:
+        finished = _locally(task, shared, todo, workers)
+    else:
+        finished = ((key, task(shared, case)) for key, case in todo.items())
+    for key, outcome in finished:
+        row = rows[key] = _failure(1, outcome) if isinstance(outcome, str) else outcome
         if checkpoint and row["status"] != "error":
             checkpoint.add(key, row)
         report(len(rows), len(cases))
     return [rows[key] for key in cases]
+
+
+def _failure(exit_status: int, error: str) -> Row:
+    return {"status": "error", "exit_status": exit_status, "error": error}
 
 
 def _guarded(task: Task, shared: Any, case: Any) -> Row:
@@ -50,28 +60,23 @@ def _guarded(task: Task, shared: Any, case: Any) -> Row:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return task(shared, case)
+        return task(shared, case)
     except ReconfigError as error:
-        return {"status": "error", "exit_status": 4 if isinstance(error, ConvergenceError) else 2, "error": str(error)}
+        return _failure(4 if isinstance(error, ConvergenceError) else 2, str(error))
     except Exception as error:  # One case must not cost the others.
-        return {"status": "error", "exit_status": 1, "error": repr(error)}
+        return _failure(1, repr(error))
     finally:
         logger.setLevel(level)
 
 
-def _locally(task: Task, shared: Any, cases: Mapping[str, Any], workers: int) -> Iterator[tuple[str, Row]]:
-    if min(workers, len(cases)) <= 1:
-        yield from ((key, _guarded(task, shared, case)) for key, case in cases.items())
-        return
+def _locally(task: Task, shared: Any, cases: Mapping[str, Any], workers: int) -> Iterator[tuple[str, Row | str]]:
     left, alone = dict(cases), False
     while left:
         # A crash breaks the whole pool. The oldest case then runs alone, until the culprit is found.
         batch = list(left)[:1] if alone else list(left)
-        pool = ProcessPoolExecutor(min(workers, len(batch)))
+        pool = ProcessPoolExecutor(min(workers, len(batch)), initializer=_hold, initargs=(partial(task, shared),))
         try:
-            futures = {pool.submit(_guarded, task, shared, left[key]): key for key in batch}
+            futures = {pool.submit(_run_held, left[key]): key for key in batch}
             for future in as_completed(futures):
                 yield futures[future], future.result()
                 del left[futures[future]]
@@ -79,25 +84,16 @@ def _locally(task: Task, shared: Any, cases: Mapping[str, Any], workers: int) ->
         except BrokenExecutor:
             if alone:
                 del left[batch[0]]
-                yield batch[0], dict(_LOST)
+                yield batch[0], "The process that ran this case was lost."
             alone = not alone
         finally:
             pool.shutdown(kill_workers=True)
 
 
-def _on_dask(task: Task, shared: Any, cases: Mapping[str, Any], scheduler: str) -> Iterator[tuple[str, Row]]:
-    distributed = require("distributed", "dask", "A study on a cluster")
-    try:
-        client = distributed.Client(scheduler, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {scheduler} ({error}); check the address.") from error
-    with client:
-        # A task, unlike scattered data, is computed again if its worker is lost.
-        held = client.submit(lambda: shared, pure=False)
-        futures = {client.submit(_guarded, task, held, case, pure=False): key for key, case in cases.items()}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                row = future.result()
-            except Exception as error:
-                row = _LOST | {"error": f"The cluster lost this case: {error!r}"}
-            yield futures[future], row
+def _hold(task: Callable[[Any], Row]) -> None:
+    """Runs once in each worker process, so that what the cases share is sent only once."""
+    _held.append(task)
+
+
+def _run_held(case: Any) -> Row:
+    return _held[0](case)

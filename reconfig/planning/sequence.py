@@ -131,7 +131,7 @@ class Sequencer:
 
     def _climb(self, node: int, entry: Ints) -> tuple[set[int], float, int]:
         """The edges from a node up to its source, the angle that their phase shifts give it, and its substation."""
-        edges, angle_rad, station, shift_rad = set(), 0.0, -1, self._grid.edges["shift_rad"]
+        edges, angle_rad, station, shift_rad = set[int](), 0.0, -1, self._grid.edges["shift_rad"]
         while True:
             if station < 0 and self._stations[node]:
                 station = node

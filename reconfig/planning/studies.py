@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,18 +15,19 @@ from pandapower import pandapowerNet
 from reconfig.adapter.columns import names
 from reconfig.adapter.job import job_of
 from reconfig.adapter.select import resolve
-from reconfig.errors import InputError
+from reconfig.errors import InputError, ReconfigWarning
 from reconfig.files import read_grid, read_profiles, write_grid
+from reconfig.files.source import check_encoding, collected_warnings
 from reconfig.options import Elements, Options, options_from
-from reconfig.pipeline import read_baseline, reconfigure, solve
+from reconfig.pipeline import cautions_of, read_baseline, solve
 from reconfig.planning.checkpoint import Checkpoint, Row
 from reconfig.planning.runner import Progress, run_cases
 from reconfig.result import Result
 
 PathLike = str | os.PathLike[str]
 _COLUMNS = [
-    *("status", "exit_status", "loss_kw_before", "loss_kw_after", "unsupplied_mw", "operations"),
-    *("min_vm_pu", "max_vm_pu", "max_loading_percent", "worst_limit", "switching", "error"),
+    *("status", "exit_status", "loss_kw_before", "loss_kw_after", "interrupted_mw", "unsupplied_mw", "operations"),
+    *("min_vm_pu", "max_vm_pu", "max_loading_percent", "worst_limit", "switching", "notes", "error"),
 ]
 
 
@@ -48,7 +50,8 @@ def contingency(
     if settings.outage:
         raise InputError("A contingency study sets outage itself; list the elements to fail in outages.")
     before, tables = read_baseline(net), ("line", "trafo", "trafo3w")
-    job_of(before, settings)  # Bad options fail here, before any long work.
+    for caution in cautions_of(before, job_of(before, settings)):  # Bad options fail here, before any long work.
+        warnings.warn(caution, ReconfigWarning, stacklevel=2)
     failing = {table: before[table]["in_service"].to_numpy(dtype=bool) for table in tables}
     if outages is not None:
         failing = resolve(before, outages, "outages", (*tables, "bus"))
@@ -68,9 +71,10 @@ def contingency(
 
 
 def run_batch(
-    sources: Iterable[PathLike],
+    sources: Iterable[PathLike] | PathLike,
     *,
     output_dir: PathLike | None = None,
+    encoding: str | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
     checkpoint: PathLike | None = None,
@@ -79,11 +83,14 @@ def run_batch(
 ) -> pd.DataFrame:
     """Reconfigure each grid file, with the options of `reconfigure`; `profiles` may also be a file.
 
-    With `output_dir`, each result is written there as JSON under its source's name.
+    With `output_dir`, each result is written there as JSON under its source's name. `encoding` is as in
+    `read_grid`.
     """
+    sources = [sources] if isinstance(sources, str | os.PathLike) else sources
     grids, folder = [str(source) for source in sources], Path(output_dir).resolve() if output_dir else None
     options = {"threads": 1, **options}
     options_from(options)
+    check_encoding(encoding)
     targets = [folder / f"{Path(grid).stem.rpartition(':')[2]}.json" if folder else None for grid in grids]
     if folder:
         if not folder.is_dir():
@@ -97,40 +104,55 @@ def run_batch(
         key: (str(Path(grid).resolve()) if Path(grid).exists() else grid, target)
         for key, grid, target in zip(keys, grids, targets, strict=True)
     }
-    store = Checkpoint(checkpoint, _fingerprint(str(folder), options | {"threads": 0})) if checkpoint else None
-    rows = dict(zip(cases, run_cases(_run_file, options, cases, scheduler, workers, store, progress), strict=True))
+    settings = options | {"threads": 0, "encoding": encoding}
+    store = Checkpoint(checkpoint, _fingerprint(str(folder), settings)) if checkpoint else None
+    for key, (_, target) in cases.items():
+        if store and target and not target.is_file():
+            store.rows.pop(key, None)
+    finished = run_cases(_run_file, (options, encoding), cases, scheduler, workers, store, progress)
+    rows = dict(zip(cases, finished, strict=True))
     return pd.DataFrame(
         [rows[key] | {"grid": grid} for key, grid in zip(keys, grids, strict=True)], columns=["grid", *_COLUMNS]
     )
 
 
 def _restore(shared: tuple[pandapowerNet, Options], case: tuple[str, int]) -> Row:
-    return _row(solve(shared[0], replace(shared[1], outage={case[0]: [case[1]]})))
+    result = solve(shared[0], replace(shared[1], outage={case[0]: [case[1]]}))
+    return _row(result, (note for note in result.notes if note not in result._cautions))
 
 
-def _run_file(options: dict[str, Any], case: tuple[str, Path | None]) -> Row:
-    net = read_grid(case[0])
-    if isinstance(options.get("profiles"), (str, os.PathLike)):
-        profiles, hours = read_profiles(options["profiles"], net)
-        options = {"hours": hours, **options, "profiles": profiles}
-    result = reconfigure(net, **options)
-    if case[1]:
-        write_grid(result.net, case[1], like=case[0])
-    return _row(result)
+def _run_file(shared: tuple[dict[str, Any], str | None], case: tuple[str, Path | None]) -> Row:
+    options, encoding = shared
+    with collected_warnings() as said:
+        net = read_grid(case[0], encoding=encoding)
+        if isinstance(options.get("profiles"), (str, os.PathLike)):
+            profiles, hours = read_profiles(options["profiles"], net, encoding=encoding)
+            options = {"hours": hours, **options, "profiles": profiles}
+        result = solve(read_baseline(net), options_from(options))
+        if case[1]:
+            write_grid(result.net, case[1], like=case[0], encoding=encoding)
+    return _row(result, dict.fromkeys([*result.notes, *said]))
 
 
-def _row(result: Result) -> Row:
+def _row(result: Result, notes: Iterable[str]) -> Row:
     after, broken, worst = result.after, result.violations, ""
     if len(broken):
         row = broken.iloc[int(abs(broken["value"] / broken["limit"] - 1).argmax())]
         worst = f"{row['element']} {row['index']}: {row['quantity']} {row['value']:.4g}, limit {row['limit']:g}"
     operations = result.switching[["action", "element", "index"]].itertuples(index=False)
-    values = (
-        *(result.status, 0 if result.ok else 3, result.loss_kw_before, after.loss_kw, after.unsupplied_mw),
-        *(len(result.switching), after.min_vm_pu, after.max_vm_pu, after.max_loading_percent, worst),
-        *("; ".join(" ".join(map(str, operation)) for operation in operations), ""),
-    )
-    return dict(zip(_COLUMNS, values, strict=True))
+    return {
+        "status": result.status,
+        "exit_status": 0 if result.ok else 3,
+        "loss_kw_before": result.loss_kw_before,
+        "loss_kw_after": after.loss_kw,
+        "interrupted_mw": result.interrupted_mw,
+        "operations": len(result.switching),
+        **{name: getattr(after, name) for name in ("unsupplied_mw", "min_vm_pu", "max_vm_pu", "max_loading_percent")},
+        "worst_limit": worst,
+        "switching": "; ".join(" ".join(map(str, operation)) for operation in operations),
+        "notes": " ".join(notes),
+        "error": "",
+    }
 
 
 def _fingerprint(*parts: Any) -> str:

@@ -68,7 +68,8 @@ def verdict(result: Result) -> str:
 def remarks(result: Result) -> list[str]:
     """The sentences below the tables: energy, bound and notes."""
     energy = _energy(result, result.energy) if result.energy else []
-    return [*energy, _bound(result.bound), *map(printable, result.notes)]
+    outage = [f"The outage interrupts {result.interrupted_mw:,.3f} MW."] if result.interrupted_mw else []
+    return [*outage, *energy, _bound(result.bound), *map(printable, result.notes)]
 
 
 def dropped_mw(result: Result) -> float:

@@ -11,6 +11,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 import typer
+from distributed import LocalCluster
 
 import reconfig
 from reconfig.cli import app
@@ -93,3 +94,10 @@ def test_a_process_prints_foreign_names_on_an_ascii_terminal(net):
     outcome = process("-m", "reconfig", "run", "grid.json", PYTHONIOENCODING="ascii")
     assert r"\u0141" in outcome.stdout
     assert not re.search("Warning|Traceback|numba", outcome.stderr)
+
+
+def test_a_study_on_a_scheduler_equals_the_local_one(command, net):
+    words = ["contingency", "grid.json", "--json"]
+    with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:
+        remote = command(*words, "--scheduler", cluster.scheduler_address, status=3)
+    assert remote == command(*words, "--workers", 1, status=3)

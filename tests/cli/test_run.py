@@ -156,3 +156,18 @@ def test_progress_goes_to_standard_error_and_noise_nowhere(command, net, monkeyp
     assert ("A passing step" in outcome.stderr) == (quiet_s == 0)
     assert "Noise" not in outcome.output
     assert "Stray" not in outcome.stdout
+
+
+@pytest.mark.parametrize(("code_page", "name"), [("cp1250", "Łąka"), ("cp1251", "Северная"), ("cp932", "表通り")])
+def test_a_code_page_holds_for_every_input_and_the_names_survive(command, net, code_page, name):
+    net.line.loc[0, "name"] = net.load.loc[0, "name"] = "placeholder"
+    Path("grid.json").write_text(pp.to_json(net).replace("placeholder", name), encoding=code_page)
+    Path("load.csv").write_text(f"load.p_mw.{name}\n0.5\n0.7\n", encoding=code_page)
+    words = ["run", "grid.json", "--profiles", "load.csv", "--lock", f"line:{name}", "--encoding"]
+    data = command(*words, code_page, "-o", "out.json", "--json")
+    assert "1252" not in " ".join(data["notes"])
+    assert pp.from_json("out.json").line.name[0] == name
+    command(*words, code_page, "-o", "batch", "--workers", 1)
+    assert pp.from_json("batch/grid.json").line.name[0] == name
+    assert "neither UTF-8 nor ascii" in command(*words, "ascii", status=2).stderr
+    assert "give a code page" in command(*words, "zlib", status=2).stderr

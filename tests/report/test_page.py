@@ -124,3 +124,10 @@ def test_names_stay_text_in_the_browser(awkward, visit):
     assert awkward.net.bus.at[0, "name"] in hovered(page, "substations", 0)
     assert page.evaluate("window.ran") is None
     assert page.locator("img").count() == 0
+
+
+def test_a_long_order_is_checked_by_the_fast_load_flow(awkward, tmp_path, monkeypatch):
+    monkeypatch.setattr(html, "MOST_ORDER_WORK", 1000)
+    text, _ = written(awkward, tmp_path)
+    assert "close-then-open" in text
+    assert "own load flow. Result.switching_order()" in text
