@@ -2,10 +2,11 @@
 
 import copy
 import threading
+from dataclasses import replace
 
 import numpy as np
 
-from reconfig._arrays import Modes
+from reconfig._arrays import Modes, Records
 from reconfig.grid.core import Core
 from reconfig.grid.graphs import adjacency
 from reconfig.grid.links import links_of
@@ -57,6 +58,12 @@ class Flow:
         other.grid, other._local = self.grid.with_steps(steps), threading.local()
         demand_pu = np.ascontiguousarray(steps.demand_pu)
         other.net = self.net._replace(demand_pu=demand_pu, weight=steps.weight, checked=steps.checked)
+        return other
+
+    def with_nodes(self, nodes: Records) -> "Flow":
+        """The same grid with other limits or dark costs."""
+        other = copy.copy(self)
+        other.grid, other.net = replace(self.grid, nodes=nodes), self.net._replace(nodes=nodes)
         return other
 
     @property

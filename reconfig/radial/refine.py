@@ -42,7 +42,6 @@ def _trials(
     by_region = flow.topology.ties > TIES_PER_REGION
 
     def trial(seed: int) -> tuple[State, bool]:
-
         schedule = Schedule(_HOT[0] * (_HOT[1] / _HOT[0]) ** (seed / 2**62) ** 2, _COLD, budget.anneal)
         state = flow.solve(annealer.run(schedule, seed, threads if by_region else Threads()), base)
         return searcher.descend(state, flow.tariff(state), budget.descend, whole=False), violation(state) > 0
@@ -58,29 +57,16 @@ def finish(searcher: Searcher, state: State, budget: Budget) -> State:
     return searcher.descend(state, flow.tariff(state), budget.finish, whole=whole)
 
 
-def roam(
-    searcher: Searcher,
-    start: State,
-    budget: Budget,
-    chance: np.random.Generator,
-    threads: Threads,
-    *,
-    dark: bool = False,
-) -> State:
-    """Random walks at varied heats, each ended by a descent. They cross states that break limits, as descent cannot.
-
-    With `dark`, the heats suit the cost of load left without supply.
-    """
+def roam(searcher: Searcher, start: State, budget: Budget, chance: np.random.Generator, threads: Threads) -> State:
+    """Random walks at varied heats, each ended by a descent. They cross states that break limits, as descent cannot."""
     flow, best = searcher.flow, start
     walks = int(np.clip(budget.wander / (2000 * flow.grid.steps.demand_pu.size), 2, _WALKS)) // 2
     work = budget.wander / (2 * walks)
     whole = bool(len(flow.core.factors.diagonal)) and work > 500 * flow.grid.steps.demand_pu.size
     for _ in range(walks):
         tariff, per_tie_pu = flow.tariff(best), float(best.total["loss_pu"][0]) / flow.topology.ties + 1e-12
-        shedding = dark and violation(best) > 0
-        violation_heat = 10 ** (chance.uniform(-3.3, -1.3, 2) if shedding else chance.uniform(-0.3, 1, 2))
+        violation_heat = 10 ** chance.uniform(-0.3, 1, 2)
         cost_heat_pu = per_tie_pu * 10 ** chance.uniform(-1.7, -0.7, 2) + searcher.operation_cost_pu * chance.random(2)
-        cost_heat_pu *= 1e3 if shedding else 1
 
         def walk(task: tuple[float, float, int], base: State = best, tariff: Tariff = tariff) -> State:
             state = searcher.wander(base, tariff, work * 0.7, task[:2], task[2], whole=whole)

@@ -19,12 +19,11 @@ from reconfig.options import Options
 from reconfig.radial.effort import budget_of
 from reconfig.radial.optimise import Answer, nearest_radial, searcher_of
 from reconfig.radial.proof import prove
-from reconfig.radial.refine import roam
 from reconfig.radial.searcher import violation
+from reconfig.radial.shedding import ALL_DARK, NEVER_DARK, shed
 
 logger = logging.getLogger("reconfig")
 
-_NEVER_DARK = 1e4
 _LEEWAY = 1e-3
 """How much further a limit that cannot be met anyway may be exceeded, for the sake of restoring supply."""
 
@@ -61,9 +60,9 @@ def restore(
 def _with_dark_edges(grid: Grid, topology: Topology, cut_off: Bools, load_mw: Floats) -> Grid:
     size, lost = len(grid.nodes), np.flatnonzero(cut_off)
     nodes = np.concatenate([grid.nodes, np.zeros(1, NODE)], dtype=NODE)
-    nodes["min_vm_pu"][size], nodes["max_vm_pu"][size], nodes["dark_cost"] = -np.inf, np.inf, _NEVER_DARK
+    nodes["min_vm_pu"][size], nodes["max_vm_pu"][size], nodes["dark_cost"] = -np.inf, np.inf, NEVER_DARK
     share = load_mw[lost] / max(load_mw[lost].sum(), 1e-12) + min(1e-3, 0.1 / len(lost))
-    nodes["dark_cost"][lost] = 0.5 * PER_VIOLATION * share
+    nodes["dark_cost"][lost] = ALL_DARK * share
     entry = lost[np.unique(topology.section[lost], return_index=True)[1]]
     dark = np.zeros(len(entry), EDGE)
     dark["from_node"], dark["to_node"], dark["ratio"], dark["kind"] = size, entry, 1.0, DARK
@@ -91,5 +90,5 @@ def _search(grid: Grid, full: Modes | None, options: Options, threads: Threads, 
     if full is not None:
         starts.append(flow.solve(np.pad(full, (0, len(isolated) - len(full)), constant_values=OFF)))
     ends = [searcher.descend(state, flow.tariff(state), budget.descend, whole=True) for state in starts]
-    best = roam(searcher, searcher.best(*ends), budget, chance, threads, dark=True)
+    best = shed(searcher, searcher.best(*ends), budget, chance, threads)
     return Answer(flow, searcher.descend(best, flow.tariff(best), budget.finish, whole=True))

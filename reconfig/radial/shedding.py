@@ -1,0 +1,69 @@
+"""The search for the least load to leave dark, on a grid with dark edges (see `reconfig.radial.restore`)."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from reconfig._threads import Threads
+from reconfig.grid.flow import Flow
+from reconfig.grid.model import CLOSED, DARK
+from reconfig.grid.records import State
+from reconfig.grid.scoring import PER_VIOLATION
+from reconfig.radial.effort import Budget
+from reconfig.radial.searcher import Searcher, modes_of
+
+ALL_DARK = 0.5 * PER_VIOLATION
+"""The violation score of leaving all the interrupted load dark: less than that of any broken limit."""
+NEVER_DARK = 1e4
+_LEAST_WORK = 1.2e7
+"""Even a fast search spends this much, since load without supply weighs more than time."""
+_LENIENCY = (2.5, 3.5)
+"""The powers of ten by which dark load is dearer in the first half of a walk."""
+
+
+def shed(searcher: Searcher, best: State, budget: Budget, chance: Generator, threads: Threads) -> State:
+    """Walks that first value load above the limits, and then the limits above load.
+
+    An overloaded feeder passes load to its neighbours, which a search that stays within the limits has no reason to do.
+    """
+    flow, total = searcher.flow, max(budget.wander, _LEAST_WORK)
+    rounds = int(np.clip(total / (6000 * flow.grid.steps.demand_pu.size), 3, 40))
+    work = total / (4 * rounds)
+
+    def walk(task: tuple[State, int]) -> State:
+        state, own = task[0], np.random.default_rng(task[1])
+        for factor in (10 ** own.uniform(*_LENIENCY), 1.0):
+            lenient = replace(searcher, flow=_with_dark_costs(flow, factor))
+            state = _rerooted(lenient.flow, state, own)
+            # So hot that the loss hardly steers the walk.
+            cost_heat_pu = 30 * (state.total["loss_pu"][0] / flow.topology.ties + searcher.operation_cost_pu)
+            heats = factor * ALL_DARK * 10 ** own.uniform(-2.5, -1.3), cost_heat_pu
+            state = lenient.wander(state, flow.tariff(state), work, heats, int(own.integers(2**62)), whole=False)
+            state = _rerooted(lenient.flow, state, own)
+            state = lenient.descend(state, flow.tariff(state), work, whole=False)
+        state = _rerooted(flow, state, own)
+        return searcher.descend(state, flow.tariff(state), work, whole=True)
+
+    for _ in range(rounds):
+        best = searcher.best(best, *threads.map(walk, [(best, seed) for seed in chance.integers(2**62, size=2)]))
+    return best
+
+
+def _with_dark_costs(flow: Flow, factor: float) -> Flow:
+    nodes = flow.grid.nodes.copy()
+    nodes["dark_cost"] = np.minimum(nodes["dark_cost"] * factor, NEVER_DARK)
+    return flow.with_nodes(nodes)
+
+
+def _rerooted(flow: Flow, state: State, chance: Generator) -> State:
+    """The same supply, with the dark areas as found and each hanging from a random dark edge.
+
+    An exchange supplies all that lies below some point of a dark tree, so each root opens other possibilities.
+    """
+    grid, topology, false = flow.grid, flow.topology, flow.grid.edges["kind"] == DARK
+    dark = np.append(false[flow.net.arcs[flow.net.head_position] >> 1], False)[state.place["head"]]
+    within = dark[topology.first] & dark[topology.second]
+    order = np.flatnonzero((state.mode == CLOSED) & ~within & ~false), np.flatnonzero(within & (grid.found == CLOSED))
+    closed = topology.tree(np.concatenate([*order, chance.permutation(np.flatnonzero(false))]))
+    return flow.solve(np.where(within | false, modes_of(grid, closed), state.mode), state)
