@@ -51,7 +51,7 @@ def load_flow_s(scratch):
         return seconds(lambda: pp.runpp(scratch, numba=False, tolerance_mva=1e-5))
 
 
-def with_memory(net):
+def with_memory(net, **options):
     """A default call's result, and the most MB by which the process grew: while it optimised, and at any time."""
     process, samples, done = psutil.Process(), [], threading.Event()
     before, start = process.memory_info().rss, perf_counter()
@@ -61,20 +61,20 @@ def with_memory(net):
             samples.append((perf_counter() - start, (process.memory_info().rss - before) / 1e6))
 
     (sampler := threading.Thread(target=sample, daemon=True)).start()
-    result = reconfig.reconfigure(net)
+    result = reconfig.reconfigure(net, **options)
     done.set()
     sampler.join()
     optimising = [mb for at_s, mb in samples if 0 <= at_s - result.seconds["read"] <= result.seconds["optimise"]]
     return result, max(optimising, default=0), max(mb for _, mb in samples)
 
 
-def grid_row(net, target):
-    result, _, peak_mb = with_memory(net)
+def grid_row(net, target, options):
+    result, _, peak_mb = with_memory(net, **options)
     scratch, calls, fasts = copy.deepcopy(net), [], []
     for _ in range(REPEATS):
         flow_s = statistics.median(load_flow_s(scratch) for _ in range(3))
-        calls.append((call_s := seconds(lambda: reconfig.reconfigure(net)), call_s / flow_s))
-        fasts.append((fast := reconfig.reconfigure(net, effort="fast")).seconds["optimise"] / flow_s)
+        calls.append((call_s := seconds(lambda: reconfig.reconfigure(net, **options)), call_s / flow_s))
+        fasts.append((fast := reconfig.reconfigure(net, effort="fast", **options)).seconds["optimise"] / flow_s)
     call_s, ratio = map(statistics.median, zip(*calls, strict=True))
     losses = f"{result.loss_kw_before:.3f}", f"{result.loss_kw_after:.3f}", target
     fast_cells = f"{fast.loss_kw_after:.1f}", f"{statistics.median(fasts):.2f}"
@@ -117,8 +117,10 @@ def grids(arguments):
         "Grid | Buses | As found, kW | Result, kW | Target, kW | Call, s | Call / load flow | Peak, MB "
         "| Fast, kW | Fast optimise / load flow"
     )
-    for source, _, target in (grid.partition("=") for grid in arguments.grids):
-        show(Path(source).name.split(".")[0], *in_own_process(grid_row, reconfig.read_grid(source), target))
+    for listed, options in ((arguments.grids, {}), (arguments.ignore_limits, {"ignore_limits": True})):
+        for source, _, target in (grid.partition("=") for grid in listed):
+            name = Path(source).name.split(".")[0] + ", limits ignored" * bool(options)
+            show(name, *in_own_process(grid_row, reconfig.read_grid(source), target, options))
 
 
 def scale(arguments):
@@ -161,6 +163,7 @@ def main():
     tables = {table.__name__: table for table in (grids, scale, baseline)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("grids", nargs="*", default=["case33bw=139.551", "mv_oberrhein"])
+    parser.add_argument("--ignore-limits", nargs="+", default=[], metavar="GRID", help="more grids, for the loss alone")
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     parser.add_argument("--largest", type=int, default=10**6, help="the most consumers; a million need 6 GB")
     arguments = parser.parse_args()

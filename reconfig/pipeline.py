@@ -119,7 +119,8 @@ def _search(job: Job, options: Options) -> Answer:
 
 def _check(before: pandapowerNet, job: Job, answer: Answer, options: Options) -> Outcome:
     """Solve the answer with pandapower, and keep a radial input if that turns out better."""
-    found, mode, after = job.grid.found, answer.state.mode[: len(job.grid.edges)], job.net
+    found, mode = job.grid.found, answer.state.mode[: len(job.grid.edges)]
+    after = job.net if options.outage else copy_of(before)
     job.adapted.operate(after, mode)
     old = new = verify(before, job)
     if options.outage or (mode != found).any():

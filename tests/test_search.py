@@ -59,9 +59,10 @@ def test_case33bw_is_proved_at_its_published_optimum():
     assert "50,751" in " ".join(result.notes)
 
 
-def test_threads_do_not_change_the_answer():
-    net = reconfig.generate(300, seed=1)
-    one, three = (reconfig.reconfigure(net, threads=count) for count in (1, 3))
+@pytest.mark.parametrize(("consumers", "effort"), [(300, "normal"), (7000, "fast")], ids=["trials", "regions"])
+def test_threads_do_not_change_the_answer(consumers, effort):
+    net = reconfig.generate(consumers, seed=1)
+    one, three = (reconfig.reconfigure(net, effort=effort, threads=count) for count in (1, 3))
     pd.testing.assert_frame_equal(one.switching, three.switching)
     assert one.loss_kw_after == pytest.approx(loss_kw(one.net))
     assert one.loss_kw_after < one.loss_kw_before

@@ -30,7 +30,7 @@ from reconfig.options import Options
 @dataclass(frozen=True)
 class Job:
     net: pandapowerNet
-    """A copy for the answer, with any failed equipment isolated."""
+    """The network as found or, after an outage, a copy with the failed equipment isolated."""
     limits: Limits
     transmission: Bools
     profiles: Profiles | None
@@ -66,7 +66,7 @@ class Job:
 
 def job_of(before: pandapowerNet, options: Options) -> Job:
     """`before` is a working copy with its load flow."""
-    net, limits = copy_of(before), limits_of(before, options)
+    net, limits = copy_of(before) if options.outage else before, limits_of(before, options)
     high, profiles = transmission_buses(net, options.transmission_kv), profiles_of(net, options)
     allowed = permissions_of(net, options, high)
     found = adapted = adapt(net, before, allowed, limits, high)

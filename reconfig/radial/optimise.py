@@ -52,13 +52,15 @@ def searcher_of(flow: Flow, typical: State, options: Options) -> Searcher:
 
 def optimise(grid: Grid, topology: Topology, options: Options, threads: Threads) -> Answer:
     """The best state that supplies every node. `options.max_operations` must allow the nearest radial state."""
+    closed, priced = None, True
+    if topology.exchangeable:  # First, so that its memory is free again for the load flows.
+        logger.info("Assigning customers to substations")
+        closed, priced = transport_trees(grid, sections_of(grid, topology))
     found = nearest_radial(grid, topology)
     flow = Flow(grid, topology, found)
     nearest = flow.solve(found)
-    if not topology.exchangeable:
+    if closed is None:
         return Answer(flow, nearest)
-    logger.info("Assigning customers to substations")
-    closed, priced = transport_trees(grid, sections_of(grid, topology))
     trees = flow.solve(modes_of(grid, closed), nearest)
     answer = Answer(flow, trees, loss_kw(trees), priced=priced)
     if options.method == "paper":
