@@ -25,6 +25,8 @@ def write_workbook(items: dict[str, Any], path: Path) -> None:
     book = xlsxwriter.Workbook(path, {"default_date_format": "yyyy-mm-dd hh:mm:ss", "in_memory": True})
     for name, table in _sheets(items).items():
         sheet = book.add_worksheet(name)
+        if len(table) >= sheet.xls_rowmax:
+            raise InputError(f"table {name} has {len(table):,} rows, more than a sheet holds. Write .json instead.")
         sheet.freeze_panes(1, 1)
         columns = [(table.index.name, table.index), *table.items()]
         for position, (label, cells) in enumerate(columns):

@@ -59,6 +59,9 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
 def _summary(result: Result) -> pd.DataFrame:
     data = to_dict(result)
     rows: list[tuple[str, Any]] = [("format_version", FORMAT_VERSION), ("status", result.status)]
+    if result.energy:  # The list of a year's steps would not fit a cell.
+        data["energy"]["violating_steps"] = len(result.energy.violating_steps)
+    rows.append(("interrupted_mw", result.interrupted_mw))
     for part in ("before", "after", "energy", "bound"):
         rows += [(f"{part}.{key}", value) for key, value in (data[part] or {}).items()]
     return pd.DataFrame([*rows, *(("note", note) for note in result.notes)], columns=["quantity", "value"])
