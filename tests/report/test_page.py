@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from contextlib import suppress
 
 import pytest
 
@@ -54,8 +55,25 @@ def visit(browser, tmp_path):
     assert not trouble
 
 
+def repeat_until(page, gesture, condition):
+    """Plotly drops a gesture that arrives during a redraw, or a double click that a busy machine draws out."""
+    from playwright.sync_api import TimeoutError as Missed
+
+    for _ in range(3):
+        gesture()
+        with suppress(Missed):
+            return page.wait_for_function(condition, timeout=5000)
+    gesture()
+    return page.wait_for_function(condition)
+
+
 def hovered(page, trace, point):
-    page.mouse.move(*page.evaluate(PIXEL_OF, [trace, point]))
+    def approach():
+        x, y = page.evaluate(PIXEL_OF, [trace, point])
+        page.mouse.move(x + 1, y)
+        page.mouse.move(x, y)
+
+    repeat_until(page, approach, "document.querySelector('#map .hovertext')")
     return page.locator("#map .hovertext").text_content()
 
 
@@ -97,22 +115,26 @@ def test_map_hovers_zooms_pans_and_switches(oberrhein, visit, monkeypatch, webgl
     assert f"{station['load_mw_after']:.3f} MW" in hovered(page, "substations", 0)
 
     whole = page.evaluate(VIEW)
-    page.mouse.wheel(0, -300)
-    page.wait_for_function(f"document.getElementById('map').layout.xaxis.range[0] > {whole[0]}")
+    left = "document.getElementById('map').layout.xaxis.range[0]"
+    repeat_until(page, lambda: page.mouse.wheel(0, -300), f"{left} > {whole[0]}")
     zoomed = page.evaluate(VIEW)
     assert zoomed[1] - zoomed[0] < whole[1] - whole[0]
-    page.mouse.down()
-    page.mouse.move(650, 600, steps=3)
-    page.mouse.up()
-    page.wait_for_function(f"document.getElementById('map').layout.xaxis.range[0] > {zoomed[0]}")
+
+    def drag():
+        page.mouse.move(*page.evaluate(PIXEL_OF, ["substations", 0]))
+        page.mouse.down()
+        page.mouse.move(650, 600, steps=3)
+        page.mouse.up()
+
+    repeat_until(page, drag, f"{left} > {zoomed[0]}")
     panned = page.evaluate(VIEW)
 
     page.click("button[data-state=before]")
     page.wait_for_selector("button[data-state=before][aria-pressed=true]")
     assert page.evaluate(VIEW) == pytest.approx(panned)
     assert f"{station['load_mw_before']:.3f} MW" in hovered(page, "substations", 0)
-    page.dblclick("#map", position={"x": 50, "y": 50}, delay=30)
-    page.wait_for_function(f"Math.abs({VIEW}[0] / {whole[0]} - 1) < 1e-6")
+    reset = f"Math.abs({VIEW}[0] / {whole[0]} - 1) < 1e-6"
+    repeat_until(page, lambda: page.dblclick("#map", position={"x": 50, "y": 50}, delay=30), reset)
     page.uncheck("#marks")
     page.wait_for_function("!document.getElementById('map').data.some((trace) => trace.name === 'open')")
 
