@@ -186,6 +186,9 @@ def _read(arguments: Mapping[str, Any], sources: Sources, outputs: Mapping[str, 
     destinations = Destinations([*sources.files, arguments["profiles"]])
     for name, what in outputs.items():
         destinations.claim(arguments[name], what)
+    from reconfig.radial.head_start import start_compiling
+
+    start_compiling(arguments["threads"])  # Before pandapower is imported, which takes seconds.
     net = sources.read()
     from reconfig.files.opendss.plan import check_plan_target
     from reconfig.options import Options

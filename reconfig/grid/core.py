@@ -10,6 +10,7 @@ from reconfig.grid.graphs import breadth_first
 from reconfig.grid.model import Grid, sum_by
 from reconfig.grid.topology import Topology, no_load_voltages
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Records, record_type
+from reconfig.support.by_reference import by_reference
 
 BUS = record_type(
     [
@@ -25,6 +26,7 @@ BUS = record_type(
 BRANCH = record_type([("edge", "i4"), ("from_bus", "i4"), ("to_bus", "i4"), ("tap", "c16"), ("y_pu", "c16")])
 
 
+@by_reference
 class Factors(NamedTuple):
     """The core as the kernels see it. L and U share one matrix in compressed rows; L's unit diagonal is left out."""
 

@@ -24,7 +24,7 @@ from reconfig.grid.records import (
     State,
     Workspace,
 )
-from reconfig.grid.scoring import DIVERGED, LEAST_RATING_PU, commit, evaluate
+from reconfig.grid.scoring import DIVERGED, LEAST_RATING_PU, solve_whole
 from reconfig.grid.topology import Topology, substation_of
 from reconfig.support.arrays import Bools, Floats, Modes, Records
 
@@ -160,6 +160,14 @@ class Flow:
 
     def solve(self, mode: Modes, start: State | None = None) -> State:
         """The load flow of a radial state, starting from the voltages of `start` if given."""
+        state, work = self.unsolved(mode, start), self.workspace
+        solve_whole(self.net, self.links, self.core.factors, self.no_equivalent, state, work)
+        if work.total["swept_nodes"][0] != self.heads + len(self.grid.nodes) - len(self.core.nodes):
+            raise AssertionError("the switch state is not radial")
+        return state
+
+    def unsolved(self, mode: Modes, start: State | None = None) -> State:
+        """A state that has only its modes, and a first guess of the voltages."""
         size, steps = len(self.grid.nodes), len(self.net.weight)
         if start is None:
             voltage_pu = np.ones((size, steps), complex)
@@ -181,11 +189,6 @@ class Flow:
             total=np.zeros(1, TOTAL),
         )
         state.total["operations"] = self.grid.operations_of(mode)
-        work = self.workspace
-        evaluate(self.net, self.links, self.core.factors, self.no_equivalent, state, work, self.heads, True)
-        if work.total["swept_nodes"][0] != self.heads + size - len(self.core.nodes):
-            raise AssertionError("the switch state is not radial")
-        commit(self.net, self.core.factors, state, work, self.heads, True)
         return state
 
     def core_equivalent(self, state: State) -> CoreEquivalent:

@@ -14,8 +14,10 @@ from reconfig.grid.graphs import breadth_first, without_leaves
 from reconfig.grid.model import Grid, components
 from reconfig.grid.topology import Topology, no_load_voltages
 from reconfig.support.arrays import Complexes, Ints
+from reconfig.support.by_reference import by_reference
 
 
+@by_reference
 class Links(NamedTuple):
     edge: Ints
     tap: Complexes

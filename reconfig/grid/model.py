@@ -8,6 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes, Records, record_type
+from reconfig.support.by_reference import by_reference
 
 CLOSED, OPEN_FROM, OPEN_TO, OFF = range(4)
 """The modes of an edge. Open at one end, a line still draws charging current from the other; off, it draws none."""
@@ -99,6 +100,7 @@ EDGE_RISK = record_type(
 SAIFI, SAIDI, ENS = range(3)
 
 
+@by_reference
 class Risks(NamedTuple):
     """What faults do to the customers and to protection, and how the search values that. Empty if it does not."""
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from reconfig.grid.model import Risks
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes, Records, record_type
+from reconfig.support.by_reference import by_reference
 
 PLACE = record_type([("parent", "i4"), ("edge", "i4"), ("head", "i4"), ("depth", "i4")])
 """Where a node hangs in the tree. Core nodes have no parent (-1)."""
@@ -58,6 +59,7 @@ STEP = record_type([("violation", "f8"), ("min_vm2", "f8"), ("max_vm2", "f8"), (
 WORST = record_type([("excess", "f4"), ("step", "i4")])
 
 
+@by_reference
 class Network(NamedTuple):
     """What stays the same in every switch state. A head is an arc that leaves the core."""
 
@@ -81,6 +83,7 @@ class Network(NamedTuple):
     risks: Risks
 
 
+@by_reference
 class State(NamedTuple):
     """A radial switch state with its load flow. Arrays with two axes have a column for each step."""
 
@@ -98,6 +101,7 @@ class State(NamedTuple):
     total: Records
 
 
+@by_reference
 class CoreEquivalent(NamedTuple):
     """The core as a few feeders see it, by core bus and step: the marginal loss and the capacity of each bus."""
 
@@ -106,6 +110,7 @@ class CoreEquivalent(NamedTuple):
     capacity_pu: Floats
 
 
+@by_reference
 class Workspace(NamedTuple):
     """A trial load flow of the feeders in `heads`, until it is committed to a state."""
 

@@ -177,7 +177,7 @@ def _score_risks(net: Network, state: State, work: Workspace, feeders: int, whol
     return float(total.indices_violation - (0.0 if whole else before.indices_violation))
 
 
-@lean_kernel
+@inner_kernel
 def evaluate(
     net: Network,
     links: Links,
@@ -236,7 +236,7 @@ def evaluate(
     total.loss_pu = loss + (total.core_loss_pu if whole else state.total[0].loss_pu)
 
 
-@lean_kernel
+@inner_kernel
 def commit(net: Network, core: Factors, state: State, work: Workspace, feeders: int, whole: bool) -> None:
     """Make the last trial the state's load flow."""
     total, steps = work.total[0], len(net.weight)
@@ -269,3 +269,13 @@ def commit(net: Network, core: Factors, state: State, work: Workspace, feeders: 
     for at in range(total.links):
         for step in range(steps):
             state.link_current_pu[work.links[at], step] = work.link_current_pu[work.links[at], step]
+
+
+@lean_kernel
+def solve_whole(
+    net: Network, links: Links, core: Factors, equivalent: CoreEquivalent, state: State, work: Workspace
+) -> None:
+    """Give `state` the load flow of its modes."""
+    whole = len(net.nodes) > 0  # Not a literal, for which numba would compile both kernels once more.
+    evaluate(net, links, core, equivalent, state, work, len(state.feeder), whole)
+    commit(net, core, state, work, len(state.feeder), whole)

@@ -16,6 +16,7 @@ from reconfig.pipeline.assemble import findings_of
 from reconfig.pipeline.confirm import confirm, propose
 from reconfig.pipeline.phased import refuse_unserved, run_phases
 from reconfig.pipeline.proving import certify
+from reconfig.radial.head_start import start_compiling
 from reconfig.radial.task import Proposal
 
 logger = logging.getLogger("reconfig")
@@ -24,6 +25,7 @@ logger = logging.getLogger("reconfig")
 def read_baseline(net: pandapowerNet | OpenDssModel, options: Options) -> Baseline | OpenDssModel:
     """What runs with other outages or limits may share. An OpenDSS model is that already."""
     refuse_unserved(options, opendss=isinstance(net, OpenDssModel))
+    start_compiling(options.threads)
     return net if isinstance(net, OpenDssModel) else pandapower_baseline(net, options)
 
 

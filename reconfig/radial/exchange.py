@@ -64,8 +64,8 @@ def _rounding_pu(state: State, head_a: int, head_b: int, whole: bool) -> float:
     return float(_ROUNDING * (loss_pu + _ROUNDING**0.5 * state.total[0].risk_pu))
 
 
-@lean_kernel
-def descend(search: Search, state: State, ties: Ints, budget: int, visited_at: Ints, changed_at: Ints) -> int:
+@inner_kernel
+def _descend(search: Search, state: State, ties: Ints, budget: int, visited_at: Ints, changed_at: Ints) -> int:
     """Make improving exchanges until there are none, and count them.
 
     `visited_at`, by tie, and `changed_at`, by head, start as zeros. They spare a tie a second visit while its feeders
@@ -103,8 +103,8 @@ def descend(search: Search, state: State, ties: Ints, budget: int, visited_at: I
     return made
 
 
-@lean_kernel
-def score_exchanges(
+@inner_kernel
+def _score_exchanges(
     search: Search, state: State, ties: Ints, budget: int, tries: int, most_rise_pu: float, scored: Records
 ) -> int:
     """Fill `scored` with the most promising exchanges of each tie, about `tries` each, and count them. None is made.
@@ -133,6 +133,27 @@ def score_exchanges(
             entry.violation, entry.cost_pu = try_move(search, state, tie, chosen, feeders)
             listed += 1
     return listed
+
+
+@lean_kernel
+def try_exchanges(
+    search: Search,
+    state: State,
+    ties: Ints,
+    budget: int,
+    visited_at: Ints,
+    changed_at: Ints,
+    tries: int,
+    most_rise_pu: float,
+    scored: Records,
+) -> int:
+    """Score the exchanges if `scored` has room for any, and otherwise descend.
+
+    Every search does both, and each kernel that Python calls compiles a copy of the load flow of its own.
+    """
+    if len(scored):
+        return _score_exchanges(search, state, ties, budget, tries, most_rise_pu, scored)
+    return _descend(search, state, ties, budget, visited_at, changed_at)
 
 
 @lean_kernel

@@ -13,6 +13,7 @@ from reconfig.grid.model import CLOSED, DARK, NEVER_DARK
 from reconfig.grid.records import CoreEquivalent, Network, State, Workspace
 from reconfig.grid.scoring import commit, evaluate
 from reconfig.support.arrays import Ints, Records, record_type
+from reconfig.support.by_reference import by_reference
 from reconfig.support.jit import inner_kernel
 
 SAME_VIOLATION = 1e-6
@@ -36,6 +37,7 @@ MOVE = record_type(
 )
 
 
+@by_reference
 class Search(NamedTuple):
     """What stays the same during one run of a search kernel, and its scratch space."""
 

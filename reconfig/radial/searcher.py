@@ -8,10 +8,11 @@ import numpy as np
 from reconfig.grid.flow import Flow, operations, violation
 from reconfig.grid.model import CLOSED, DARK, OPEN_FROM, Grid
 from reconfig.grid.records import State
-from reconfig.radial.exchange import EXCHANGE, MORE_TRIES_TO_RELIEVE, descend, random_walk, score_exchanges
+from reconfig.radial.exchange import EXCHANGE, MORE_TRIES_TO_RELIEVE, random_walk, try_exchanges
 from reconfig.radial.moves import MOVE, SAME_VIOLATION, Search
 from reconfig.radial.random_stream import stream
 from reconfig.support.arrays import Bools, Modes, Records
+from reconfig.support.helper import HELPER
 
 UNLIMITED = 2**62
 _WHOLE_FOR_HOLDERS = 1000
@@ -48,7 +49,9 @@ class Searcher:
         """Make improving exchanges, of the ties `among` the edges, until there are none or the work is spent."""
         moved, ties = _copy(state), np.flatnonzero((state.mode != CLOSED) & among)
         clocks = np.zeros(len(ties), np.int64), np.zeros(self.flow.heads, np.int64)
-        if not descend(self._search(state, whole), moved, ties, int(work), *clocks):
+        if not try_exchanges(
+            self._search(state, whole), moved, ties, int(work), *clocks, 0, 0.0, np.zeros(0, EXCHANGE)
+        ):
             return state
         return moved if whole else self.best(state, self.flow.solve(moved.mode, moved))
 
@@ -70,7 +73,8 @@ class Searcher:
         self, search: Search, state: State, ties: Bools, work: float, tries: int, most_rise_pu: float
     ) -> Records:
         scored = np.zeros(MORE_TRIES_TO_RELIEVE * tries * int(ties.sum()), EXCHANGE)
-        return scored[: score_exchanges(search, state, np.flatnonzero(ties), int(work), tries, most_rise_pu, scored)]
+        no_clocks, edges = (np.zeros(0, np.int64), np.zeros(0, np.int64)), np.flatnonzero(ties)
+        return scored[: try_exchanges(search, state, edges, int(work), *no_clocks, tries, most_rise_pu, scored)]
 
     def random_walk(
         self, state: State, work: float, temperatures: tuple[float, float], seed: int, *, whole: bool
@@ -85,6 +89,7 @@ class Searcher:
 
     def _search(self, state: State, whole: bool) -> Search:
         flow, size = self.flow, len(self.flow.grid.nodes)
+        HELPER.wait()
         return Search(
             net=flow.net,
             links=flow.links,

@@ -1,7 +1,6 @@
 """Compilation of numba kernels, with a cache on disk."""
 
 import hashlib
-import logging
 import os
 import shutil
 import sys
@@ -15,6 +14,9 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.extending import register_jitable
+
+from reconfig.support import by_reference, compiling
+from reconfig.support.compiling import INNER_COMPILER, LEAN_COMPILER, Compilations
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,16 +36,16 @@ def lean_kernel(function: F) -> F:
 
     Without reference counting, passing records of many arrays costs far less, to compile and to run.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, pipeline_class=LEAN_COMPILER)
 
 
 def inner_kernel(function: F) -> F:
     """A lean kernel that only other kernels call. It is compiled into them, and needs no entry from Python."""
     vars(function)["py_func"] = function
-    return cast(F, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return cast(F, register_jitable(_nrt=False, pipeline_class=INNER_COMPILER, **_OPTIONS)(function))
 
 
-def _compile(function: F, **options: bool) -> F:
+def _compile(function: F, **options: Any) -> F:
     jit = {"nogil": True, **_OPTIONS, **options}
     configured = numba.config.CACHE_DIR
     try:
@@ -55,6 +57,13 @@ def _compile(function: F, **options: bool) -> F:
         return cast(F, numba.njit(**jit)(function))
     finally:
         numba.config.CACHE_DIR = configured
+
+
+def never_compiled(entry: Any) -> bool:
+    """Whether a kernel has a cache, and is neither in it nor in memory."""
+    if not hasattr(entry, "stats") or entry.signatures or not entry.stats.cache_path:
+        return False
+    return not any(Path(entry.stats.cache_path).glob(f"*.{entry.__name__}-*.nbi"))
 
 
 def _cache_folder() -> Path:
@@ -74,7 +83,9 @@ def prune_caches() -> None:
 def _digest(module_name: str) -> str:
     """Fingerprint a module and those it takes kernels or records from: numba alone would miss a changed callee."""
     module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    digest = hashlib.sha256(
+        b"".join(Path(each.__file__ or "").read_bytes() for each in (module, by_reference, compiling))
+    )
     borrowed = {
         value.__module__
         for value in vars(module).values()
@@ -86,21 +97,4 @@ def _digest(module_name: str) -> str:
     return digest.hexdigest()[:_DIGITS]
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Logs once that kernels are being compiled, since that takes seconds."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("reconfig."):
-            self.said = True
-            prune_caches()
-            logging.getLogger("reconfig").info(
-                "Compiling the search kernels; later runs reuse them.", extra={"lasting": True}
-            )
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", Compilations(at_first=prune_caches))

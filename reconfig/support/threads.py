@@ -43,10 +43,15 @@ class Threads:
         return [done[key] for key in range(len(tasks))]
 
 
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def threads(count: int | None, scheduler: str | None = None) -> Iterator[Threads]:
-    """`count` threads, or one for each core that this process may use."""
-    count = count or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    """`count` threads, or one for each core."""
+    count = count or cores()
     # BLAS threads would spin on the same cores, and make sums depend on their number.
     with ThreadPoolExecutor(count) as pool, _blas().limit(limits=1):
         yield Threads(pool if count > 1 else None, scheduler)

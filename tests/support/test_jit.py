@@ -1,11 +1,20 @@
+import gc
+import importlib
 import os
 import subprocess
 import sys
 import time
+from typing import NamedTuple
 
+import numpy as np
 import pytest
 
+import reconfig
+from reconfig.radial.exchange import try_exchanges
+from reconfig.radial.head_start import compile_search
 from reconfig.support import jit
+from reconfig.support.by_reference import by_reference
+from reconfig.support.helper import Helper
 from tests.grids import loss_kw, radial_states, random_grid
 
 
@@ -26,3 +35,69 @@ def test_only_kernel_caches_that_no_run_has_used_for_long_are_pruned(tmp_path, m
         os.utime(folder, (time.time() - days * 86400,) * 2)
     jit.prune_caches()
     assert {folder.name for folder in (tmp_path / "reconfig").iterdir()} == {"a" * 16, "notes"}
+
+
+def test_the_head_start_compiles_the_very_kernel_that_a_search_uses():
+    reconfig.reconfigure(reconfig.generate(60), effort="fast")
+    used = list(try_exchanges.signatures)
+    compile_search()
+    assert used
+    assert try_exchanges.signatures == used
+    assert not jit.never_compiled(try_exchanges)
+
+
+@pytest.mark.parametrize(("program", "runs"), [(sys.executable, True), ("qgis-bin.exe", False), ("python-lost", False)])
+def test_a_helper_shares_the_cache_and_never_starts_another_program(program, runs, tmp_path, monkeypatch):
+    (tmp_path / "helper_job.py").write_text(
+        "import os, pathlib\ndef job(): (pathlib.Path(os.environ['NUMBA_CACHE_DIR']) / 'mark').touch()"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(jit.numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(sys, "executable", program)
+    (helper := Helper()).start(importlib.import_module("helper_job").job)
+    helper.wait()
+    assert (tmp_path / "mark").exists() == runs
+
+
+@by_reference
+class Inner(NamedTuple):
+    values: np.ndarray
+
+
+@by_reference
+class Outer(NamedTuple):
+    inner: Inner
+    factor: float
+
+
+def test_a_tuple_passed_by_reference_is_read_anew_in_each_call_and_for_each_type():
+    @jit.inner_kernel
+    def scale(inner, factor):
+        for at in range(len(inner.values)):
+            inner.values[at] *= factor
+
+    kernel = jit.numba.njit(_nrt=False)(lambda outer: scale(outer.inner, outer.factor))
+    for values, factor in (
+        (np.arange(3.0), 2.0),
+        (np.arange(5.0), 3.0),
+        (np.arange(9.0)[::2], 4),
+        (np.ones(2, "f4"), 5),
+    ):
+        expected = values * factor
+        kernel(Outer(Inner(values), factor))
+        assert (values == expected).all()
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_the_garbage_collector_is_left_as_it_was_even_if_compiling_fails(collecting):
+    def broken():
+        return object()
+
+    broken.__module__ = "reconfig.broken"
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(jit.numba.TypingError):
+            jit.numba.njit(broken)()
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
