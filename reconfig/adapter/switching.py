@@ -18,6 +18,8 @@ def switching_between(before: pandapowerNet, after: pandapowerNet) -> pd.DataFra
     """The operations that turn `before` into `after`."""
     rows: list[tuple[str, int, str, str]] = []
     for element, column in STATE_COLUMNS.items():
+        if after[element] is before[element] or not len(after[element]):
+            continue
         state = after[element][column].to_numpy(dtype=bool)
         changed = before[element][column].to_numpy(dtype=bool) != state
         labels = after[element].index[changed]

@@ -3,6 +3,7 @@
 import copy
 import threading
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,40 +41,43 @@ class Flow:
         if not grid.slack[topology.core].all():
             station = substation_of(grid, topology, typical)
             load_pu = sum_by(np.where(topology.core | (station < 0), np.arange(size), station), load_pu, size)
-        arc_start, arcs = adjacency(size, topology.first, topology.second, ~topology.core_edge)
-        head_position = np.flatnonzero(np.repeat(topology.core, np.diff(arc_start)))
-        self.heads = len(head_position)
+        ends = np.append(topology.first[~topology.core_edge], topology.second[~topology.core_edge])
+        feeders = np.bincount(ends, minlength=size) * topology.core
+        self.heads = int(feeders.sum())
         self.holders = int((~np.isnan(grid.set_vm_pu) & ~topology.core).sum())
         """How many nodes on feeders hold their voltage."""
-        self.core = Core(grid, topology, load_pu, (np.diff(arc_start) > 0) & bool(self.holders))
-        head_of_arc = np.full(2 * len(grid.edges), -1)
-        head_of_arc[arcs[head_position]] = np.arange(self.heads)
-        self.port_of_head = np.repeat(np.arange(len(self.core.nodes)), np.diff(arc_start)[topology.core])
-        self.net = Network(
-            grid.nodes,
-            grid.edges,
-            grid.operations,
-            arc_start,
-            arcs,
-            self.core.index,
-            head_position,
-            head_of_arc,
-            np.where(topology.link, np.cumsum(topology.link) - 1, -1),
-            np.ascontiguousarray(grid.steps.demand_pu),
-            grid.steps.weight,
-            grid.steps.checked,
-            bool(grid.nodes["constant_current"].any() or grid.nodes["constant_impedance"].any()),
-            grid.set_vm_pu if self.holders else np.empty(0),
-            bool(
-                (
-                    np.isfinite(grid.nodes["max_p_pu"]) | np.isfinite(grid.nodes["max_s_pu"]) | grid.nodes["standby"]
-                ).any()
-            ),
-            grid.risks,
-        )
+        self.core = Core(grid, topology, load_pu, (feeders > 0) & bool(self.holders))
+        self.port_of_head = np.repeat(np.arange(len(self.core.nodes)), feeders[topology.core])
         self._local = threading.local()
         self._tracked: list[Floats] | None = None
         self.no_equivalent = CoreEquivalent(np.empty((0, 0), complex), np.empty((0, 0), complex), np.empty((0, 0)))
+
+    @cached_property
+    def net(self) -> Network:
+        grid, topology, nodes = self.grid, self.topology, self.grid.nodes
+        arc_start, arcs = adjacency(len(nodes), topology.first, topology.second, ~topology.core_edge)
+        head_position = np.flatnonzero(np.repeat(topology.core, np.diff(arc_start)))
+        head_of_arc = np.full(2 * len(grid.edges), -1)
+        head_of_arc[arcs[head_position]] = np.arange(self.heads)
+        rated = np.isfinite(nodes["max_p_pu"]) | np.isfinite(nodes["max_s_pu"]) | nodes["standby"]
+        return Network(
+            nodes=nodes,
+            edges=grid.edges,
+            operations=grid.operations,
+            arc_start=arc_start,
+            arcs=arcs,
+            core_index=self.core.index,
+            head_position=head_position,
+            head_of_arc=head_of_arc,
+            link_of_edge=np.where(topology.link, np.cumsum(topology.link) - 1, -1),
+            demand_pu=np.ascontiguousarray(grid.steps.demand_pu),
+            weight=grid.steps.weight,
+            checked=grid.steps.checked,
+            voltage_dependent=bool(nodes["constant_current"].any() or nodes["constant_impedance"].any()),
+            held_vm_pu=grid.set_vm_pu if self.holders else np.empty(0),
+            rated_sources=bool(rated.any()),
+            risks=grid.risks,
+        )
 
     def with_steps(self, steps: Steps) -> "Flow":
         """The same grid at other operating points."""
@@ -157,6 +161,11 @@ class Flow:
                 self._tracked.append(self._local.workspace.least)
         workspace: Workspace = self._local.workspace
         return workspace
+
+    def free_memory(self) -> None:
+        """Drop what the next load flow can build again."""
+        self._local = threading.local()
+        vars(self).pop("net", None)
 
     def solve(self, mode: Modes, start: State | None = None) -> State:
         """The load flow of a radial state, starting from the voltages of `start` if given."""

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reconfig.grid.flow import Flow, converged, loss_kw, violation
+from reconfig.grid.graphs import breadth_first
 from reconfig.grid.model import CLOSED, OFF, OPEN_FROM, OPEN_TO, Grid, Steps, reached
 from reconfig.grid.records import State
-from reconfig.grid.topology import topology_of
-from reconfig.support.arrays import Bools, Floats, Ints, Modes
+from reconfig.grid.topology import no_load_voltages, topology_of
+from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes
 
 JOINT_PU = 1e-7j
 """Stands in for the zero impedance of a bus-bus switch, which a mesh cannot take."""
@@ -40,6 +41,20 @@ def summary_of(grid: Grid, mode: Modes) -> FlowSummary:
     """Each call factorises the meshes anew, so it costs several times as much as `Flow.solve`."""
     flow = frozen_flow(grid, mode, live := live_nodes(grid, mode))
     return _summary(flow, flow.solve(flow.grid.found), live)
+
+
+def phasors_of(grid: Grid, mode: Modes) -> Complexes | None:
+    """By node, in the first step: the voltage with its true angle; NaN without supply. None without convergence."""
+    flow = frozen_flow(grid, mode, live := live_nodes(grid, mode))
+    if not converged(state := flow.solve(flow.grid.found)):
+        return None
+    topology, voltage_pu = flow.topology, state.voltage_pu[:, 0]
+    on_feeders = (flow.grid.found == CLOSED) & ~topology.core_edge & ~topology.link
+    order, entry = breadth_first(topology.first, topology.second, on_feeders, topology.core)
+    turned = no_load_voltages(flow.grid.edges, order, entry, voltage_pu)
+    phasor_pu = np.full(len(live), np.nan + 0j)
+    phasor_pu[live] = np.where(topology.core, voltage_pu, voltage_pu * turned / abs(turned))
+    return phasor_pu
 
 
 def summaries_by_step(grid: Grid, mode: Modes) -> Iterator[tuple[FlowSummary, Floats, Floats]]:

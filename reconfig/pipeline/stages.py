@@ -7,6 +7,7 @@ from time import perf_counter
 from pandapower import pandapowerNet
 
 from reconfig.adapter.model.scenario import Scenario, scenario_of
+from reconfig.adapter.model.start import SolvedStart, solved_start, suits_solved_start
 from reconfig.adapter.validation.baseline import Baseline, baseline_of
 from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.files.opendss.model import OpenDssModel
@@ -33,8 +34,16 @@ def pandapower_baseline(net: pandapowerNet, options: Options) -> Baseline:
     """A validated copy with its balanced load flow as found."""
     logger.info("Reading the network")
     baseline = baseline_of(net, options)
-    run_load_flow(baseline.net)
+    run_load_flow(baseline.net, _start_as_found(baseline, options))
     return baseline
+
+
+def _start_as_found(baseline: Baseline, options: Options) -> SolvedStart | None:
+    """From a model of its own, since that of the run is built on the load flow as found."""
+    if not suits_solved_start(baseline.net):
+        return None
+    found = scenario_of(baseline, Options(transmission_kv=options.transmission_kv, ignore_limits=True)).found
+    return solved_start(baseline.net, found, found.grid.found)
 
 
 def run_stages(baseline: Baseline | OpenDssModel, options: Options, started: float | None = None) -> Findings:

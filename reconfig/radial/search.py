@@ -49,6 +49,7 @@ def search(task: Task, options: Options, *known: Modes, relax: bool = True) -> P
             return proposal if options.saving_share is None else _shortened(part, proposal, options, pool)
 
         proposal = search_all_steps(search_steps, task, options, pool)
+    proposal.searcher.flow.free_memory()  # pandapower needs it for the check.
     return replace(
         proposal,
         unmeetable=np.union1d(proposal.unmeetable, hopeless.unmeetable),

@@ -48,7 +48,7 @@ class Branches:
     point_kv: Floats
     point_in_service: Bools
     edges: Records
-    table: Ints
+    table: NDArray[np.int8]
     """A position in `TABLES`."""
     row: Ints
     in_service: Bools
@@ -148,7 +148,7 @@ def branches_of(net: pandapowerNet, limits: Limits) -> Branches:
         np.append(vn_kv, vn_kv[positions(net.bus, net.trafo3w["hv_bus"])]),
         np.append(in_service(net.bus), np.ones(len(net.trafo3w), dtype=bool)),
         edges,
-        np.concatenate([np.full(len(rows), TABLES.index(table)) for table, rows, _ in parts]),
+        np.concatenate([np.full(len(rows), TABLES.index(table), np.int8) for table, rows, _ in parts]),
         np.concatenate([rows for _, rows, _ in parts]),
         np.concatenate(working),
         switch_edge,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
 from reconfig.adapter.model.branches import TABLES
@@ -17,7 +18,7 @@ class MappedGrid:
     grid: Grid
     node_of_bus: Ints
     """By bus row; -1 for a bus that is left without supply."""
-    table_of_edge: Ints
+    table_of_edge: NDArray[np.int8]
     row_of_edge: Ints
     branch_of_edge: Ints
     node_of_point: Ints

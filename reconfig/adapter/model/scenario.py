@@ -1,5 +1,6 @@
 """A network and the options, made ready for the search."""
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -60,8 +61,6 @@ class Scenario:
     """As found, before any outage."""
     mapped: MappedGrid
     """Of `net`."""
-    branches: Branches
-    """As found."""
     fault_model: FaultModel | None = None
     """Set if the fault current has a limit."""
 
@@ -69,6 +68,11 @@ class Scenario:
     def before(self) -> pandapowerNet:
         """The network as found, with its load flow."""
         return self.baseline.net
+
+    @cached_property
+    def branches(self) -> Branches:
+        """As found. They are as large as the model, so they are built again when needed, mostly after the check."""
+        return branches_of(self.before, self.limits)
 
     @cached_property
     def isolation(self) -> pd.DataFrame:
@@ -172,8 +176,9 @@ class Scenario:
         return float(self.found.consumption_mw[lost].sum())
 
     def switched(self, mode: Modes) -> pandapowerNet:
-        """A copy of the network in `mode`. Its results are stale until its load flow is run."""
-        net = copy_of(self.net)
+        """The network in `mode`, with stale results. It shares the values that no switching changes with `net`."""
+        net = copy.copy(self.net)
+        net.switch, net.line = net.switch.copy(deep=False), net.line.copy(deep=False)
         self.mapped.operate(net, mode)
         return net
 
@@ -305,9 +310,7 @@ def scenario_of(baseline: Baseline, options: Options) -> Scenario:
     allowed, found = allowed_and_mapped(options)
     if options.lock:
         _refuse_forced_loops(net, found, allowed_and_mapped(replace(options, lock=None))[1], options)
-    scenario = Scenario(
-        options, baseline, net, limits, high, roles, allowed, profiles_of(net, options), found, found, branches
-    )
+    scenario = Scenario(options, baseline, net, limits, high, roles, allowed, profiles_of(net, options), found, found)
     return scenario.after_outage() if options.outage else scenario
 
 

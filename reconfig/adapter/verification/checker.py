@@ -1,12 +1,14 @@
 """The check of proposed states by pandapower, and the choice among them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.adapter.copies import copy_of
 from reconfig.adapter.model.scenario import Scenario
+from reconfig.adapter.model.start import solved_start
 from reconfig.adapter.verification.consequences import with_consequences
 from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.adapter.verification.verify import CheckedState, check_state
@@ -37,11 +39,16 @@ class Checker:
     """Given a switch state, it tells the figures, the violations and who is dark."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, found, scanner = scenario, scenario.found, None
+        self._scenario = scenario
+
+    @cached_property
+    def _as_found(self) -> CheckedState | None:
+        """On first use, which spares memory for the load flow of the first plan."""
+        scenario, found, scanner = self._scenario, self._scenario.found, None
         if scenario.task.scanner and scenario.profiles:
             scanner = Scanner(found.grid, scenario.profiles.on(scenario.before, found))
         state = check_state(scenario.before, scenario, self._scan(scanner, found.grid.found))
-        self._as_found = state and with_consequences(state, scenario.before, scenario, scenario.indices_as_found)
+        return state and with_consequences(state, scenario.before, scenario, scenario.indices_as_found)
 
     @property
     def loss_kw_before(self) -> float:
@@ -49,10 +56,12 @@ class Checker:
 
     def check(self, mode: Modes) -> CheckedPlan | None:
         """None if the load flow does not converge."""
-        scenario, state = self._scenario, self._as_found
-        net = scenario.switched(mode)
-        if scenario.options.outage or (mode != scenario.grid.found).any():
-            run_load_flow(net)
+        scenario, net = self._scenario, self._scenario.switched(mode)
+        if not scenario.options.outage and (mode == scenario.grid.found).all():
+            net, state = copy_of(net), self._as_found
+        else:
+            run_load_flow(net, solved_start(net, scenario.mapped, mode))
+            net = copy_of(net)
             state = check_state(net, scenario, self._scan(scenario.task.scanner, mode))
             state = state and with_consequences(state, net, scenario, scenario.failures.indices(mode))
         return CheckedPlan(mode, net, self._as_found, state) if state else None

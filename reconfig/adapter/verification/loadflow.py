@@ -13,7 +13,7 @@ from pandapower.results import init_results, reset_results
 
 from reconfig.adapter.columns import numbers, positions
 from reconfig.adapter.model.injections import source_buses
-from reconfig.adapter.model.start import no_load_start
+from reconfig.adapter.model.start import SolvedStart, no_load_start
 from reconfig.adapter.validation.relations import bus_columns
 from reconfig.adapter.validation.schema import LOOKED_UP, REQUIRED
 from reconfig.errors import InputError
@@ -29,14 +29,17 @@ _SPARE_LABELS = 1_000_000
 """pandapower allocates arrays as long as a table's largest label. Beyond this many unused ones, rows are renumbered."""
 _LOWEST_VM_PU = 0.3
 """Newton's method can land on the low-voltage root, which no real grid operates at."""
-_MOST_ITERATIONS = 25
+_MOST_ITERATIONS, _MOST_TO_CONFIRM = 25, 2
+_SAME_VOLTAGE_PU = 1e-5
 
 
-def run_load_flow(net: pandapowerNet) -> bool:
+def run_load_flow(net: pandapowerNet, solved: SolvedStart | None = None) -> bool:
     """Fill the result tables of `net` with pandapower's default model, and tell whether that converged.
 
     `net` must have passed validation. Stored load-flow options are set aside and controllers stay idle. Nothing else
     in it changes. Without convergence the result tables are left empty, and without a source they are blank.
+
+    The `solved` start only saves time and memory. If pandapower ends anywhere else, it starts again from its own.
     """
     reset_results(net)
     if not source_buses(net).any():
@@ -45,14 +48,11 @@ def run_load_flow(net: pandapowerNet) -> bool:
         return True
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for start in _starts(net):
-            view = solvable_view(net)
-            if _attempt(view, start):
-                copy_results(view, net)
-                net.converged = True
-                return True
-    net.converged = False
-    return False
+        view = _converged_view(net, solved)
+    if view is not None:
+        copy_results(view, net)
+    net.converged = view is not None
+    return view is not None
 
 
 def switch_currents_ka(net: pandapowerNet, wanted: Bools) -> Floats:
@@ -104,6 +104,12 @@ def _refer_to_positions(view: pandapowerNet, bus: pd.DataFrame) -> None:
     view.switch = view.switch.assign(element=np.where(view.switch["et"] == "b", positions(bus, element), element))
 
 
+def _converged_view(net: pandapowerNet, solved: SolvedStart | None) -> pandapowerNet | None:
+    if solved and _confirms(view := solvable_view(net), solved):
+        return view
+    return next((view for start in _starts(net) if _attempt(view := solvable_view(net), start)), None)
+
+
 def _starts(net: pandapowerNet) -> Iterator[dict[str, Any]]:
     """The DC start is needed behind a phase shift, but fails on a branch without reactance.
 
@@ -116,10 +122,22 @@ def _starts(net: pandapowerNet) -> Iterator[dict[str, Any]]:
         yield {"init_vm_pu": abs(voltage_pu), "init_va_degree": np.angle(voltage_pu, deg=True)}
 
 
+def _confirms(view: pandapowerNet, start: SolvedStart) -> bool:
+    init_results(view)
+    for (table, side), voltage_pu in ({("bus", ""): start.bus_pu} | start.further_pu).items():
+        voltage_pu, infix = np.nan_to_num(voltage_pu, nan=1.0), side and f"{side}_"
+        view[f"res_{table}"].loc[:, f"vm_{infix}pu"] = abs(voltage_pu)
+        view[f"res_{table}"].loc[:, f"va_{infix}degree"] = np.angle(voltage_pu, deg=True)
+    if not _attempt(view, {"init": "results", "max_iteration": _MOST_TO_CONFIRM}):
+        return False
+    reached_pu = numbers(view.res_bus, "vm_pu") * np.exp(1j * np.radians(numbers(view.res_bus, "va_degree")))
+    return bool(np.allclose(reached_pu, start.bus_pu, rtol=0, atol=_SAME_VOLTAGE_PU, equal_nan=True))
+
+
 def _attempt(view: pandapowerNet, start: dict[str, Any]) -> bool:
     try:
         settings = {"tolerance_mva": _tolerance_mva(view), "max_iteration": _MOST_ITERATIONS}
-        pp.runpp(view, numba=False, lightsim2grid=False, **settings, **start)
+        pp.runpp(view, numba=False, lightsim2grid=False, **settings | start)
     except (pp.LoadflowNotConverged, FloatingPointError):
         return False
     except PANDAPOWER_COMPLAINTS as error:

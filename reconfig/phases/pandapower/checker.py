@@ -60,7 +60,7 @@ class PandapowerChecker:
         if not scenario.options.outage and (closed == self.wiring.found).all():
             return self.as_found
         supplied = np.append(live_nodes(scenario.grid, mode), False)[scenario.mapped.node_of_bus]
-        return self._checked(scenario.switched(mode), supplied, busbars(scenario.mapped, mode))
+        return self._checked(copy_of(scenario.switched(mode)), supplied, busbars(scenario.mapped, mode))
 
     def operations(self, closed: Bools) -> pd.DataFrame:
         return operations_to(self._scenario, self._mode(closed)).rename(columns={"edge": "branch"})
