@@ -121,6 +121,8 @@ def violations_of(net: pandapowerNet, limits: Limits, switch_ka: Floats) -> pd.D
             checks.append((table, quantity, output, most, output > most + POWER_SLACK_PU))
     rows = []
     for table, quantity, value, limit, broken in checks:
+        if not broken.any():
+            continue
         labels = net[table].index[broken]
         rows += [
             (table, label, name, quantity, found, allowed)

@@ -9,15 +9,19 @@ from dataclasses import dataclass
 from reconfig.grid.flow import Flow
 from reconfig.radial.trials import TIES_PER_REGION
 
+LARGE_GRID_NODES, LEAST_GAIN_IN_LARGE_GRID = 30_000, 1e-5
+"""In a larger grid no few feeders matter, so a stage of the search ends once it gains less than this share."""
 _FIXED_NODES = 2500
 """The part of a pandapower load flow that does not grow with the grid, in nodes. It gives small grids a long search."""
 _FULLY_COUNTED_NODES, _NODES_PER_FURTHER_UNIT = 4000, 10
 """Nodes count once up to the first number, and all count a tenth more. So very large grids get less for each node."""
 _STEP_EXPONENT = 0.6
 """Work grows more slowly than the number of steps, since the steps share the walk along the tree."""
-_WORK_PER_TIE_AND_TRIAL = 12_000
+_WORK_PER_TIE_AND_TRIAL = 6000
 """The least that lets a trial visit every tie often. Beyond it, many short trials merge into a better state."""
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 20
+_AGREEING_TRIALS = 16
+"""With fewer, a rare better shape of a few feeders is missed more often."""
 _NODES_FOR_PLAIN_WALK, _MOST_LONGER_WALK = 240, 5
 """The wild walks of a normal search of a smaller grid are longer in proportion, up to that factor."""
 _MOST_NODES_FOR_WILD_WALK = 1000
@@ -45,7 +49,7 @@ class _Amounts:
 
 
 _FAST = _Amounts(200, 4e4, 20, 60, 300, 1e6, 2e4, 2)
-_NORMAL = _Amounts(8000, 6e5, 800, 1200, 4500, 1.2e7, 3e5, 12)
+_NORMAL = _Amounts(8000, 2.2e5, 800, 1200, 4500, 1.2e7, 3e5, 12)
 _THOROUGH_FACTOR, _THOROUGH_ENUMERATION = 3, 2e8
 """A thorough search has this many times the rounds of a normal one, and the square of it for the walks."""
 
@@ -55,6 +59,8 @@ class Budget:
     rounds: int
     trials: int
     """Independent trials in each round."""
+    agreeing: int
+    """Once this many trials have each left a feeder as it is in the best state, further ones seldom improve it."""
     anneal: float
     """The work of one annealing."""
     descend: float
@@ -82,6 +88,7 @@ def budget_of(effort: str, flow: Flow) -> Budget:
         return Budget(
             rounds=1,
             trials=1,
+            agreeing=1,
             anneal=min(_FAST.annealing_units * unit, _FAST.annealing_per_tie * ties),
             descend=_FAST.descent_units * unit,
             finish=_FAST.finish_units * unit,
@@ -100,6 +107,7 @@ def budget_of(effort: str, flow: Flow) -> Budget:
     return Budget(
         rounds=factor * rounds,
         trials=trials,
+        agreeing=factor**2 * _AGREEING_TRIALS,
         anneal=factor * annealing / rounds / trials,
         descend=factor * _NORMAL.descent_units * unit / rounds,
         finish=factor * _NORMAL.finish_units * unit,

@@ -1,24 +1,23 @@
-"""Refinement: annealed trials, each finished on the AC load flow and merged into the best state so far."""
+"""Refinement: annealed trials, a last descent and, where limits bind, random walks on the AC load flow."""
 
 import logging
 from dataclasses import replace
 
 import numpy as np
 
-from reconfig.grid.flow import converged, violation
-from reconfig.grid.records import CoreEquivalent, State
+from reconfig.grid.flow import violation
+from reconfig.grid.records import State
 from reconfig.grid.scoring import PER_VIOLATION
-from reconfig.radial.effort import Budget
+from reconfig.radial.effort import LARGE_GRID_NODES, LEAST_GAIN_IN_LARGE_GRID, Budget
+from reconfig.radial.rounds import annealed
 from reconfig.radial.searcher import Searcher, objective_pu
-from reconfig.radial.trials import TIES_PER_REGION, Annealer, Schedule, merge
+from reconfig.radial.trials import merge
 from reconfig.support.threads import Threads
 
 logger = logging.getLogger("reconfig")
 
-_HOT, _COLD = (0.02, 0.06), 3e-4
-"""A trial starts at a temperature in this range: below it whole feeders no longer move, above it work is lost."""
-_MOST_NODES_TO_DESCEND = 30_000
-"""In a larger grid a descent, which uses one core, gains too little after each trial unless it mends a limit."""
+_TIES_PER_SAMPLE = 17
+"""In a large grid the last descent first tries one tie in so many. A prime does not fall in step with a layout."""
 _TRIES_PER_TIE_TO_FINISH = 5
 """The last descent solves the whole grid only if it can afford this many load flows for each tie."""
 
@@ -37,15 +36,8 @@ _FEW_TIES, _MOST_COOLING = 12, 10
 
 
 def refine(searcher: Searcher, start: State, budget: Budget, rng: np.random.Generator, threads: Threads) -> State:
-    """Improve on `start`, whatever the number of operations. The first round solves each cell on its own."""
-    best, base, limits_bind = start, start, False
-    for round_ in range(budget.rounds):
-        logger.info("Refining", extra={"progress": (round_, budget.rounds)})
-        equivalent = searcher.flow.core_equivalent(base)
-        for trial, broke_limits in _trials(searcher, base, equivalent, budget, rng, threads, first=round_ == 0):
-            base = merge(searcher, equivalent, base, trial) if converged(base) else trial
-            limits_bind |= broke_limits
-        best = searcher.best(best, base)
+    """Improve on `start`, whatever the number of operations."""
+    best, limits_bind = annealed(searcher, start, budget, rng, threads)
     best = finish(searcher, best, budget)
     if limits_bind or violation(best) >= PER_VIOLATION or searcher.flow.holders or best.total["risk_pu"][0]:
         if budget.wild_walk:
@@ -54,36 +46,14 @@ def refine(searcher: Searcher, start: State, budget: Budget, rng: np.random.Gene
     return best
 
 
-def _trials(
-    searcher: Searcher,
-    base: State,
-    equivalent: CoreEquivalent,
-    budget: Budget,
-    rng: np.random.Generator,
-    threads: Threads,
-    *,
-    first: bool,
-) -> list[tuple[State, bool]]:
-    """Each trial, and whether it broke a limit before its descent."""
-    flow, annealer = searcher.flow, Annealer(searcher, base, equivalent)
-    by_cell = annealer.has_cells and (first or not annealer.has_borders)
-    in_parts = by_cell or flow.topology.ties > TIES_PER_REGION
-    run = annealer.run_in_cells if by_cell else annealer.run
-
-    def trial(seed: int) -> tuple[State, bool]:
-        schedule = Schedule(_HOT[0] * (_HOT[1] / _HOT[0]) ** (seed / 2**62) ** 2, _COLD, budget.anneal)
-        state = flow.solve(run(schedule, seed, threads if in_parts else Threads()), base)
-        broke_limits = violation(state) >= PER_VIOLATION
-        if broke_limits or len(flow.grid.nodes) <= _MOST_NODES_TO_DESCEND:
-            state = searcher.descend(state, budget.descend, whole=False)
-        return state, broke_limits
-
-    return (Threads() if in_parts else threads).map(trial, rng.integers(2**62, size=budget.trials).tolist())
-
-
 def finish(searcher: Searcher, state: State, budget: Budget) -> State:
     """Descend with the whole grid solved for each trial, where the core makes that differ from solving feeders."""
     flow = searcher.flow
+    if len(flow.grid.nodes) > LARGE_GRID_NODES:
+        sampled = np.arange(len(state.mode)) % _TIES_PER_SAMPLE == 0
+        earlier, state = state, searcher.descend(state, budget.finish / _TIES_PER_SAMPLE, whole=False, among=sampled)
+        if _TIES_PER_SAMPLE * searcher.gain(earlier, state) < LEAST_GAIN_IN_LARGE_GRID:
+            return state
     affordable = budget.finish > _TRIES_PER_TIE_TO_FINISH * flow.topology.ties * flow.grid.steps.demand_pu.size
     return searcher.descend(state, budget.finish, whole=flow.core_responds and affordable)
 

@@ -11,7 +11,7 @@ from reconfig.grid.records import State
 from reconfig.radial.exchange import EXCHANGE, MORE_TRIES_TO_RELIEVE, random_walk, try_exchanges
 from reconfig.radial.moves import MOVE, SAME_VIOLATION, Search
 from reconfig.radial.random_stream import stream
-from reconfig.support.arrays import Bools, Modes, Records
+from reconfig.support.arrays import Bools, Ints, Modes, Records
 from reconfig.support.helper import HELPER
 
 UNLIMITED = 2**62
@@ -38,6 +38,12 @@ class Searcher:
 
     def cost_pu(self, state: State) -> float:
         return objective_pu(state) + self.operation_cost_pu * operations(state)
+
+    def gain(self, old: State, new: State) -> float:
+        """The share of the cost that `new` saves; infinite if `old` breaks a limit."""
+        if violation(old) > SAME_VIOLATION:
+            return math.inf
+        return (self.cost_pu(old) - self.cost_pu(new)) / max(abs(self.cost_pu(old)), 1e-15)
 
     def best(self, *states: State) -> State:
         """The first of the best."""
@@ -117,14 +123,16 @@ def exchanged(mode: Modes, exchanges: Records) -> Modes:
     return mode
 
 
+def heads_at(flow: Flow, state: State, edges: Ints) -> Ints:
+    """By side and edge: the head of the feeder at that end."""
+    ends = np.array([flow.topology.first[edges], flow.topology.second[edges]])
+    own = flow.net.head_of_arc[2 * edges + np.arange(2)[:, None]]
+    return np.asarray(np.where(flow.topology.core[ends], own, state.place["head"][ends]))
+
+
 def on_own_feeders(flow: Flow, state: State, scored: Records) -> Records:
     """The exchanges that share no feeder with an earlier one that is kept, so that they can be made together."""
-    topology = flow.topology
-    ends = (topology.first[scored["tie"]], topology.second[scored["tie"]])
-    heads = [
-        np.where(topology.core[end], flow.net.head_of_arc[2 * scored["tie"] + side], state.place["head"][end]).tolist()
-        for side, end in enumerate(ends)
-    ]
+    heads = heads_at(flow, state, scored["tie"]).tolist()
     taken, rows = set[int](), []
     for row, pair in enumerate(zip(*heads, strict=True)):
         if taken.isdisjoint(pair):

@@ -13,11 +13,12 @@ from reconfig.radial.anneal import BRANCH, TIE, anneal
 from reconfig.radial.cell_jobs import anneal_cells, scratch_for
 from reconfig.radial.moves import SAME_VIOLATION
 from reconfig.radial.random_stream import stream
-from reconfig.radial.searcher import Searcher, cheapest_open_mode
-from reconfig.support.arrays import Floats, Ints, Modes
+from reconfig.radial.searcher import Searcher, cheapest_open_mode, heads_at
+from reconfig.support.arrays import Bools, Floats, Ints, Modes
 from reconfig.support.threads import Threads
 
 TIES_PER_REGION = 2000
+_COOLING = np.linspace(0, 1, 24)
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,18 @@ class Schedule:
 
     @property
     def temperatures(self) -> Floats:
-        return np.append(np.geomspace(self.hot, self.cold, 24), 0.0)
+        return np.append(self.hot * (self.cold / self.hot) ** _COOLING, 0.0)
 
 
 class Annealer:
     """Anneals from one state, with its currents and prices frozen."""
 
-    def __init__(self, searcher: Searcher, state: State, equivalent: CoreEquivalent) -> None:
+    def __init__(
+        self, searcher: Searcher, state: State, equivalent: CoreEquivalent, among: Bools | None = None
+    ) -> None:
+        """`among` marks, by head, the feeders whose ties may move."""
         flow, grid = searcher.flow, searcher.flow.grid
-        self._flow, self._state, self._open_mode = flow, state, cheapest_open_mode(grid)
+        self._flow, self.state, self.equivalent, self._open_mode = flow, state, equivalent, cheapest_open_mode(grid)
         opening = grid.operations[np.arange(len(grid.edges)), self._open_mode] - grid.operations[:, CLOSED]
         open_cost_pu = np.where(flow.topology.operable, opening * searcher.operation_cost_pu, np.inf)
         resistance_pu, edge = np.maximum(grid.edges["z_pu"].real, 0), state.place["edge"]
@@ -48,6 +52,8 @@ class Annealer:
         # The model would take a false or a standby source for the best there is, so their feeders stay as they are.
         apart = hangs_from(flow, state, grid.nodes["standby"])
         edge = np.flatnonzero((state.mode != CLOSED) & ~apart[flow.topology.first] & ~apart[flow.topology.second])
+        moving = edge if among is None else edge[among[heads_at(flow, state, edge)].any(axis=0)]
+        edge, self.share_of_ties = moving, len(moving) / max(len(edge), 1)
         self._ties = ties = np.zeros(len(edge), TIE)
         ties["first"], ties["second"], ties["edge"] = flow.topology.first[edge], flow.topology.second[edge], edge
         ties["r_pu"], ties["open_cost_pu"] = resistance_pu[edge], open_cost_pu[edge]
@@ -87,7 +93,7 @@ class Annealer:
     def run(self, schedule: Schedule, seed: int, threads: Threads) -> Modes:
         """The annealed modes. Regions share no feeder, so they work on the same arrays at once."""
         if not len(self._ties):
-            return self._state.mode
+            return self.state.mode
         generator, temperatures = np.random.default_rng(seed), schedule.temperatures
         tree, current = self._tree.copy(), self._current.copy()
         groups = self._regions(generator)
@@ -107,7 +113,7 @@ class Annealer:
 
     def _mode_with(self, opened: Ints) -> Modes:
         """With these edges open in place of the ties."""
-        mode, before = self._state.mode.copy(), self._state.mode[opened]
+        mode, before = self.state.mode.copy(), self.state.mode[opened]
         mode[self._ties["edge"]] = CLOSED
         mode[opened] = np.where(before == CLOSED, self._open_mode[opened], before)
         return mode
@@ -117,7 +123,7 @@ class Annealer:
         ties, count = self._ties, -(-len(self._ties) // TIES_PER_REGION)
         if count == 1:
             return [np.arange(len(ties))]
-        heads, head = self._flow.heads, self._state.place["head"]
+        heads, head = self._flow.heads, self.state.place["head"]
         near, far = head[ties["first"]], head[ties["second"]]
         near, far = np.where(near < 0, far, near).clip(0), np.where(far < 0, near, far).clip(0)
         graph = coo_array((np.ones(len(near)), (near, far)), shape=(heads, heads)).tocsr()
@@ -133,16 +139,11 @@ def merge(searcher: Searcher, equivalent: CoreEquivalent, kept: State, trial: St
 
     Two states split the nodes into groups that are whole feeders in both, and each group can come from either.
     """
-    flow, topology = searcher.flow, searcher.flow.topology
-    differs = kept.mode != trial.mode
-    if not differs.any():
+    flow, edge = searcher.flow, np.flatnonzero(kept.mode != trial.mode)
+    if not len(edge):
         return kept
-    head_of_arc, edge, heads = flow.net.head_of_arc, np.flatnonzero(differs), flow.heads
-    ends = [
-        np.where(topology.core[end[edge]], head_of_arc[2 * edge + side], kept.place["head"][end[edge]])
-        for side, end in enumerate((topology.first, topology.second))
-    ]
-    group = components(heads, *ends)
+    ends = heads_at(flow, kept, edge)
+    group = components(flow.heads, *ends)
     violation, cost_pu = np.zeros((2, group.max() + 1))
     price = equivalent.price[flow.port_of_head].conj()
     for sign, state in ((1, trial), (-1, kept)):

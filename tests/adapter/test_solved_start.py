@@ -70,7 +70,7 @@ def test_a_wrong_start_changes_no_result(factor, starts):
 
 
 def test_a_grid_near_collapse_gets_no_start():
-    (net := base()).load.loc[2, "p_mw"] = 2.8
+    (net := base()).load.loc[2, "p_mw"] = 3.6
     net, solved = with_start(net)
     assert run_load_flow(net)
     assert net.res_bus["vm_pu"].min() < 0.8

@@ -105,7 +105,8 @@ class Checker:
 
 def _violation(state: CheckedState, not_pursued: set[tuple[str, int]]) -> float:
     """The violation score, as in the search."""
-    rows = state.violations
+    if not len(rows := state.violations):
+        return 0.0
     counted = np.array([key not in not_pursued for key in zip(rows["element"], rows["index"], strict=True)], dtype=bool)
     scale = np.where(rows["quantity"].isin(("saifi", "saidi", "fault_ka")), rows["value"], rows["limit"])
     scale = np.where(rows["quantity"] == "vm_pu", 1.0, np.maximum(scale, LEAST_RATING_PU))

@@ -93,6 +93,8 @@ def _split_kw(net: pandapowerNet, transmission: Bools) -> list[float]:
     losses = branch_losses_kw(net)
     split = [0.0, losses.pop("trafo").sum() + losses.pop("trafo3w").sum(), 0.0]
     for table, loss_kw in losses.items():
+        if not loss_kw.any():
+            continue
         high = transmission[positions(net.bus, net[table]["bus" if table == "switch" else "from_bus"])]
         split[0] += loss_kw[~high].sum()
         split[2] += loss_kw[high].sum()
