@@ -174,13 +174,13 @@ class Findings:
     _unchecked: tuple[str, ...]
     """What no part of the result covers."""
     _reliability: Callable[[], tuple[pd.DataFrame, pd.DataFrame]]
-    _short_plan: Callable[[], ShortPlan | None]
+    _short_plan: Callable[[], ShortPlan | None] | None = None
     _fault_levels: Callable[[Callable[[], pd.DataFrame]], FaultLevels]
     _cautions: tuple[str, ...]
     """The notes that are about the data, and not about this switch state."""
     _limits: tuple[str, ...]
     """The notes on which limits are in force, and on what the reliability figures assume."""
-    _bound: Callable[[], Bound | None]
+    _bound: Callable[[], Bound] | None = None
     _operating_points: Callable[[], pd.DataFrame]
     _prices: Callable[[], pd.DataFrame]
     _curve: Callable[[], pd.DataFrame]
@@ -204,7 +204,7 @@ class Findings:
     @cached_property
     def bound(self) -> Bound | None:
         """The all-closed resistive bound, computed on first use. None for a run that goes phase by phase."""
-        return self._bound()
+        return self._bound() if self._bound else None
 
     @cached_property
     def operating_points(self) -> pd.DataFrame:
@@ -242,7 +242,7 @@ class Findings:
     @cached_property
     def short_plan(self) -> ShortPlan | None:
         """None if the plan saves nothing, takes over 1,000 operations, or has no shorter form. Computed once."""
-        return self._short_plan()
+        return self._short_plan() if self._short_plan else None
 
     def fault_levels(self) -> FaultLevels:
         """The least fault current on each feeder and the greatest on each busbar, by pandapower. Computed once."""

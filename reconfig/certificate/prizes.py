@@ -1,6 +1,5 @@
 """The bound at given prizes, and the search for the prizes that make it highest."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +8,8 @@ from reconfig.certificate.layout import Layout
 from reconfig.certificate.master import Master
 from reconfig.certificate.potentials import Potentials
 from reconfig.certificate.pricing import Pricer
+from reconfig.support import progress
 from reconfig.support.arrays import Bools, Floats
-
-logger = logging.getLogger("reconfig")
 
 _PRICE_RANGE = 4.0
 """The table reaches this many times the highest marginal loss."""
@@ -127,7 +125,8 @@ class Bounder:
             if scanned.value_pu > checked.value_pu or scanned.prizes_pu is checked.prizes_pu:
                 checked = scanned
                 if first:
-                    logger.info("Proving: expecting a gap near %.3f %%", 100 * max(1 - checked.value_pu / goal_pu, 0))
+                    gap_percent = 100 * max(1 - checked.value_pu / goal_pu, 0)
+                    progress.spend(f"Proving: expecting a gap near {gap_percent:.3f} %", self.work, most_work)
             if settled and centre.value_pu - scanned.value_pu < _SETTLED * max(tolerance_pu, goal_pu - centre.value_pu):
                 break
             centre = checked

@@ -1,6 +1,5 @@
 """The way into the proof: the cases that cover all states, and the work that each may take."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +12,9 @@ from reconfig.certificate.question import Question
 from reconfig.certificate.rounding import BestKnown
 from reconfig.grid.model import Grid
 from reconfig.grid.topology import Topology
+from reconfig.support import progress
 from reconfig.support.arrays import Bools, Modes, Records
 from reconfig.support.threads import threads
-
-logger = logging.getLogger("reconfig")
 
 _ANOTHER_TRY, _WORTH_ALL_WORK = 0.01, 5e-3
 """Feeders priced one by one leave a gap. They are then priced together with this share of the work, or above this gap
@@ -103,7 +101,7 @@ class _Prover:
         bounds_pu = np.array(
             [Potentials(layout).bound_pu() if layout.rows else layout.constant_pu for layout in layouts]
         )
-        self._raise_to(bounds_pu.min())
+        self._raise_to(bounds_pu.min(), self.work)
         for case, layout in enumerate(layouts):
             short = bounds_pu < self.best.loss_pu * (1 - self._tolerance)
             if short[case] and layout.rows and self.work < self._most_work:
@@ -111,11 +109,11 @@ class _Prover:
                 search = Search(layout, self.best, self._tolerance, work)
                 for bound_pu in search.bounds_pu():
                     bounds_pu[case] = max(bounds_pu[case], bound_pu)
-                    self._raise_to(bounds_pu.min())
+                    self._raise_to(bounds_pu.min(), self.work + search.work)
                 self.work += search.work
 
-    def _raise_to(self, bound_pu: float) -> None:
+    def _raise_to(self, bound_pu: float, spent: int) -> None:
         """States above the ceiling were left out, so the bound cannot pass it."""
-        if (bound_pu := min(float(bound_pu), self._ceiling_pu)) > self.bound_pu:
-            self.bound_pu = bound_pu
-            logger.info("Proving: no state loses less than %.2f kW, a gap of %.3f %%", 1e3 * bound_pu, 100 * self.gap)
+        self.bound_pu = max(self.bound_pu, min(float(bound_pu), self._ceiling_pu))
+        text = f"Proving: no state loses less than {1e3 * self.bound_pu:.2f} kW, a gap of {100 * self.gap:.3f} %"
+        progress.spend(text, spent, self._most_work)

@@ -15,6 +15,7 @@ from reconfig.cli.destinations import Destinations
 from reconfig.cli.session import NOT_OK, Session, naming, print_json, session
 from reconfig.cli.sources import Sources
 from reconfig.errors import InputError
+from reconfig.support.progress import Stage, begin
 
 _OUTPUTS = {
     "output": "the grid",
@@ -164,9 +165,9 @@ def _reconfigure(arguments: Mapping[str, Any], sources: Sources, work: Session) 
 
             check_crs(working_copy(net), arguments["crs"])
         if arguments["report"] and not (is_model or options["three_phase"]):
-            from reconfig.report.page.html import MOST_BUSES_FOR_FAULTS
+            from reconfig.report.page.html import shows_fault_levels
 
-            options["fault_levels"] |= len(net.bus) <= MOST_BUSES_FOR_FAULTS  # So that the summary says the same.
+            options["fault_levels"] |= shows_fault_levels(len(net.bus))  # So that the summary says the same.
         if arguments["trade_off"]:
             result = reconfig.trade_off(net, **options).result(arguments["choose"])
         else:
@@ -189,6 +190,7 @@ def _read(arguments: Mapping[str, Any], sources: Sources, outputs: Mapping[str, 
     from reconfig.radial.head_start import start_compiling
 
     start_compiling(arguments["threads"])  # Before pandapower is imported, which takes seconds.
+    begin(Stage.FILE, "Loading")
     net = sources.read()
     from reconfig.files.opendss.plan import check_plan_target
     from reconfig.options import Options

@@ -15,6 +15,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
 from rich.text import Text
 
 from reconfig.errors import ConvergenceError, ReconfigError, ReconfigWarning
+from reconfig.support.progress import Stage
 
 FORMAT_VERSION = 1
 BAD_INPUT, NOT_OK, NO_LOAD_FLOW = 2, 3, 4
@@ -38,23 +39,26 @@ class Session(logging.Handler):
             redirect_stdout=False,
             refresh_per_second=5,
         )
+        self._stages = self.display.add_task("", total=len(Stage), visible=False)
         self._task, self._counting = self.display.add_task("Loading", total=None), False
 
     def emit(self, record: logging.LogRecord) -> None:
         if getattr(record, "lasting", False):
             say(self._console, record.getMessage())
         elif not self._counting:
+            if (stage := getattr(record, "stage", None)) is not None:
+                self.display.update(
+                    self._stages, completed=stage, description=f"Stage {stage + 1} of {len(Stage)}", visible=True
+                )
             done, total = getattr(record, "progress", (0, None))
-            if (total is None) != (self.display.tasks[0].total is None):  # A bar cannot lose its end again.
-                self.display.remove_task(self._task)
-                self._task = self.display.add_task("", total=total)
-            self.display.update(self._task, completed=done, total=total)
+            self._fill(done / total if total else getattr(record, "share", None))
             self._show(record.getMessage() + (f", {done + 1:,} of {total:,}" if total else ""))
 
     def count(self, done: int, total: int) -> None:
         """The progress of a study, which from now on replaces that of its single cases."""
         self._counting = True
-        self.display.update(self._task, completed=done, total=total)
+        self.display.update(self._stages, visible=False)
+        self._fill(done / max(total, 1))
         self._show(f"{done} of {total} cases")
 
     def take_warnings(self) -> list[str]:
@@ -62,6 +66,13 @@ class Session(logging.Handler):
         texts = [str(found.message) for found in self._caught if issubclass(found.category, ReconfigWarning)]
         self._caught.clear()
         return list(dict.fromkeys(texts))
+
+    def _fill(self, share: float | None) -> None:
+        """None for a step whose end is not known."""
+        if (share is None) != (self.display.tasks[-1].total is None):  # A bar cannot lose its end again.
+            self.display.remove_task(self._task)
+            self._task = self.display.add_task("", total=None if share is None else 1)
+        self.display.update(self._task, completed=share or 0)
 
     def _show(self, text: str) -> None:
         self.display.update(self._task, description=text)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reconfig.support.arrays import EXACT_IN_A_FLOAT
+
 _INTEGER = re.compile(r"u?int(8|16|32|64)")
 _FLOAT = re.compile(r"float(16|32|64)")
 _NULLABLE = re.compile(r"U?Int(8|16|32|64)|Float(32|64)|boolean")
@@ -18,7 +20,6 @@ _CELL_TYPES: dict[str, set[type]] = {
     "period": {pd.Period},
     "interval": {pd.Interval},
 }
-_EXACT_IN_A_FLOAT = 2**53
 _BOOLS = {bool, np.bool_}
 _NUMBERS = {int, float, np.int32, np.int64, np.uint32, np.float32, np.float64, type(None)}
 
@@ -69,7 +70,7 @@ def _times(cells: Sequence[Any], dtype: str) -> Any:
 
 
 def _is_long(cell: Any) -> bool:
-    return type(cell) is int and abs(cell) > _EXACT_IN_A_FLOAT
+    return type(cell) is int and abs(cell) > EXACT_IN_A_FLOAT
 
 
 def _long_integers(cells: Sequence[Any], dtype: str | None, kinds: set[type]) -> Any:

@@ -48,8 +48,8 @@ def findings_of(
     isolating, flow = len(scenario.isolation), proposal.searcher.flow
     final = as_radial(flow.grid, flow.topology, plan.mode)
     savings = Savings(flow.grid, proposal.nearest, final, options, isolating, plan.loss_kw_before)
-    points = partial(operating_points, scenario, plan.mode)
-    warnings = new_violations(points()) if may_break_limits(scenario, plan.mode) else ()
+    points = operating_points(scenario, plan.mode) if may_break_limits(scenario, plan.mode) else None
+    warnings = () if points is None else new_violations(points)
     return Findings(
         status=status_of(scenario, proposal, confirmed, certificate, len(switching)),
         net=scenario.baseline.as_given(plan.net),
@@ -75,11 +75,11 @@ def findings_of(
         _prices=partial(prices, scenario, plan.mode),
         _found_meshed=scenario.topology.loops(grid.found == CLOSED) > 0,
         _curve=savings.curve,
-        _short_plan=savings.short_plan if _may_shorten(scenario, plan, len(switching)) else _no_short_plan,
+        _short_plan=savings.short_plan if _may_shorten(scenario, plan, len(switching)) else None,
         _reliability=partial(reliability_tables, scenario, plan.mode, plan.net),
         _fault_levels=partial(fault_levels, scenario, plan.mode, plan.net),
         _unchecked=tuple(unchecked(scenario, plan)),
-        _operating_points=points,
+        _operating_points=partial(operating_points, scenario, plan.mode) if points is None else points.copy,
         reliability_estimated=bool(scenario.failures.defaults_used),
         options=plain_options(options),
         _order=partial(switching_order, scenario, plan.mode),
@@ -92,10 +92,6 @@ def _may_shorten(scenario: Scenario, plan: CheckedPlan, operations: int) -> bool
         return False
     options, saves = scenario.options, plan.after.figures.loss_kw < plan.loss_kw_before
     return saves and not options.outage and not {"objective", "saving_share", "method"} & options.given.keys()
-
-
-def _no_short_plan() -> None:
-    return None
 
 
 def _restored_mw(scenario: Scenario, plan: CheckedPlan) -> float:

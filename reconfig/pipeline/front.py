@@ -1,6 +1,5 @@
 """The plans that no other beats in both loss and interruptions, found by a search under each of several caps."""
 
-import logging
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
@@ -15,10 +14,9 @@ from reconfig.grid.scoring import PER_VIOLATION
 from reconfig.pipeline.confirm import propose
 from reconfig.radial.objectives import best_state
 from reconfig.radial.task import Proposal
+from reconfig.support import progress
 from reconfig.support.arrays import Floats
 from reconfig.support.threads import threads
-
-logger = logging.getLogger("reconfig")
 
 Index = Literal["saifi", "saidi"]
 POSITIONS = {"saifi": SAIFI, "saidi": SAIDI}
@@ -49,9 +47,7 @@ def front(scenario: Scenario, index: Index, most_plans: int) -> list[Point]:
     position, points = POSITIONS[index], [_point(scenario, proposal)]
 
     def under(cap: float) -> Point:
-        logger.info(
-            "Searching with %s at most %.4g", index.upper(), cap, extra={"progress": (len(points), 2 * most_plans + 5)}
-        )
+        progress.count(f"Searching with {index.upper()} at most {cap:.4g}", len(points), 2 * most_plans + 5)
         capped = replace(scenario, options=replace(scenario.options, **{f"max_{index}": cap}))  # type: ignore[arg-type]
         known = [point.proposal.mode for point in _unbeaten(points, position)]
         return _point(capped, best_state(capped.task, capped.options, *known))

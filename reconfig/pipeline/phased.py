@@ -1,6 +1,5 @@
 """The stages of a run that goes phase by phase: checker, search, check, findings. Both engines take this way."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from functools import partial
 from time import perf_counter
@@ -27,8 +26,7 @@ from reconfig.pipeline.assumptions import plain_options
 from reconfig.planning import other_loads, prices
 from reconfig.planning.phase_curve import phase_curve
 from reconfig.planning.phase_order import phase_order, verified_order
-
-logger = logging.getLogger("reconfig")
+from reconfig.support.progress import Stage, begin
 
 _SERVED = frozenset(
     {
@@ -61,16 +59,19 @@ def checker_for(baseline: Baseline | OpenDssModel, options: Options) -> PhaseChe
 
 
 def run_phases(baseline: Baseline | OpenDssModel, options: Options, started: float) -> Findings:
+    begin(Stage.LOAD_FLOW, "Solving it phase by phase")
     checker = checker_for(baseline, options)
     read = perf_counter()
 
+    begin(Stage.SEARCH, "Searching")
     searched = search_phases(checker, options)
     found = perf_counter()
 
-    logger.info("Checking with %s", checker.engine)
+    begin(Stage.CHECK, f"Checking with {checker.engine}")
     settled = settle(searched)
 
     seconds = {"read": read - started, "optimise": found - read, "verify": perf_counter() - found}
+    begin(Stage.CONSEQUENCES, "Working out the consequences")
     return _findings(checker, options, searched, settled, seconds)
 
 
@@ -107,11 +108,9 @@ def _findings(
         _phase_engine=checker.engine,
         _unchecked=tuple(phase_notes.unchecked(checker, options)),
         _reliability=_no_reliability,
-        _short_plan=_nothing,
         _fault_levels=_no_fault_levels,
         _cautions=checker.cautions,
         _limits=limits,
-        _bound=_nothing,
         _prices=partial(pd.DataFrame, np.nan, bus.index.rename("bus"), prices.COLUMNS),
         _curve=partial(phase_curve, searched, settled, _CURVE_SHARE * work_for(checker, options)),
         _order=partial(phase_order, checker, settled.closed),
@@ -140,10 +139,6 @@ def _stages(checker: PhaseChecker, searched: Searched, after: Checked) -> Iterat
     if searched.stand_in_loss_kw is not None:
         yield "balanced stand-in", searched.stand_in_loss_kw, "fast AC"
     yield "refined", after.loss_kw, checker.engine
-
-
-def _nothing() -> None:
-    return None
 
 
 def _no_reliability() -> tuple[pd.DataFrame, pd.DataFrame]:

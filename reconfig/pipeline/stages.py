@@ -1,6 +1,5 @@
 """The stages: network, arrays, search (cells, trees, refinement), load-flow check, findings."""
 
-import logging
 from collections.abc import Mapping
 from time import perf_counter
 
@@ -19,8 +18,7 @@ from reconfig.pipeline.phased import refuse_unserved, run_phases
 from reconfig.pipeline.proving import certify
 from reconfig.radial.head_start import start_compiling
 from reconfig.radial.task import Proposal
-
-logger = logging.getLogger("reconfig")
+from reconfig.support.progress import Stage, begin
 
 
 def read_baseline(net: pandapowerNet | OpenDssModel, options: Options) -> Baseline | OpenDssModel:
@@ -32,8 +30,9 @@ def read_baseline(net: pandapowerNet | OpenDssModel, options: Options) -> Baseli
 
 def pandapower_baseline(net: pandapowerNet, options: Options) -> Baseline:
     """A validated copy with its balanced load flow as found."""
-    logger.info("Reading the network")
+    begin(Stage.READ, "Reading the network")
     baseline = baseline_of(net, options)
+    begin(Stage.LOAD_FLOW, "Solving it as found")
     run_load_flow(baseline.net, _start_as_found(baseline, options))
     return baseline
 
@@ -51,6 +50,7 @@ def run_stages(baseline: Baseline | OpenDssModel, options: Options, started: flo
     started = started or perf_counter()
     if isinstance(baseline, OpenDssModel) or options.three_phase:
         return run_phases(baseline, options, started)
+    begin(Stage.SEARCH, "Building the model")
     scenario = scenario_of(baseline, options)
     read = perf_counter()
 
@@ -60,7 +60,7 @@ def run_stages(baseline: Baseline | OpenDssModel, options: Options, started: flo
 
 def checked_findings(scenario: Scenario, proposal: Proposal, seconds: Mapping[str, float]) -> Findings:
     """`seconds` are those of the stages so far."""
-    logger.info("Checking with pandapower")
+    begin(Stage.CHECK, "Checking with pandapower")
     started = perf_counter()
     confirmed = confirm(scenario, proposal)
     checked, certificate = perf_counter(), None
@@ -68,4 +68,5 @@ def checked_findings(scenario: Scenario, proposal: Proposal, seconds: Mapping[st
     if scenario.options.prove:
         confirmed, certificate = certify(scenario, proposal, confirmed)
         seconds["prove"] = perf_counter() - checked
+    begin(Stage.CONSEQUENCES, "Working out the consequences")
     return findings_of(scenario, proposal, confirmed, certificate, seconds)

@@ -1,6 +1,5 @@
 """The switching order as a table: each operation, and the load flow after it."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,11 +18,11 @@ from reconfig.adapter.validation.schema import SWITCHED_TABLES
 from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.adapter.verification.verify import check_state
 from reconfig.planning.sequence import Move, Sequencer
+from reconfig.support import progress
 from reconfig.support.arrays import Modes
 from reconfig.support.threads import threads
 
 _FIGURES = ("loss_kw", "min_vm_pu", "max_vm_pu", "max_loading_percent")
-logger = logging.getLogger("reconfig")
 
 _OPERATION = ("element", "index", "name", "action")
 _CHECKS = ("interrupted_mw", "converged", *_FIGURES, "breaks_limit")
@@ -36,7 +35,7 @@ def switching_order(scenario: Scenario, final: Modes) -> pd.DataFrame:
     total = scenario.grid.operations_of(final) + len(scenario.isolation)
     with threads(1):
         for pair, move, done, operations in _groups(scenario, final, sequencer):
-            logger.info("Ordering the operations", extra={"progress": (len(rows), total)})
+            progress.count("Ordering the operations", len(rows), total)
             summary = sequencer.summary(done)
             figures = summary.loss_kw, summary.min_vm_pu, summary.max_vm_pu, np.nan
             checks = scenario.interrupted_mw(~summary.live), summary.converged, *figures, summary.violation > 0
@@ -77,7 +76,7 @@ def verified_order(scenario: Scenario, order: pd.DataFrame) -> pd.DataFrame:
     """The same order, with pandapower's load flow after every operation."""
     net, scenario, rows = copy_of(scenario.before), replace(scenario, profiles=None), list[_Row]()
     for row in range(len(order)):
-        logger.info("Checking the switching order", extra={"progress": (row, len(order))})
+        progress.count("Checking the switching order", row, len(order))
         apply_switching(net, order.iloc[[row]])
         if state := check_state(net, scenario, None) if run_load_flow(net) else None:
             lost_mw = scenario.found.consumption_mw[state.dark & scenario.supplied_as_found].sum()

@@ -6,6 +6,7 @@ from reconfig.grid.flow import violation
 from reconfig.grid.records import State
 from reconfig.radial.effort import Budget
 from reconfig.radial.searcher import Searcher, exchanged
+from reconfig.support import progress
 from reconfig.support.arrays import Modes
 from reconfig.support.threads import Threads
 
@@ -53,6 +54,7 @@ def best_by_operations(searcher: Searcher, start: State, budget: Budget, threads
 
     while queues and stale < _PATIENCE and (spent < _MOST_WORK * budget.walk or len(found) <= _FEWEST_LEVELS):
         waiting = sorted(queues.pop(level := min(queues)).values(), key=lambda candidate: candidate[:2])[:width]
+        progress.spend("Searching plans of few operations", level - first, most - first)
         expanded = threads.map(expand, waiting)
         for _, children, work in expanded:
             spent += work

@@ -1,6 +1,5 @@
 """Refinement: annealed trials, a last descent and, where limits bind, random walks on the AC load flow."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +11,8 @@ from reconfig.radial.effort import LARGE_GRID_NODES, LEAST_GAIN_IN_LARGE_GRID, B
 from reconfig.radial.rounds import annealed
 from reconfig.radial.searcher import Searcher, objective_pu
 from reconfig.radial.trials import merge
+from reconfig.support import progress
 from reconfig.support.threads import Threads
-
-logger = logging.getLogger("reconfig")
 
 _TIES_PER_SAMPLE = 17
 """In a large grid the last descent first tries one tie in so many. A prime does not fall in step with a layout."""
@@ -75,7 +73,7 @@ def best_of_walks(
 
     violation_decades, cost_decades = _WILD if wild else _MILD
     for round_ in range(rounds):
-        logger.info("Searching within the limits", extra={"progress": (round_, rounds)})
+        progress.count("Searching within the limits", round_, rounds)
         equivalent, per_tie_pu = flow.core_equivalent(best), objective_pu(best) / flow.topology.ties + 1e-12
         for_violation = 10 ** rng.uniform(*violation_decades, _WALKS_AT_ONCE)
         per_tie_pu /= np.clip(flow.topology.ties / _FEW_TIES, 1, _MOST_COOLING) if wild else 1

@@ -1,6 +1,5 @@
 """Rounds of annealed trials, each finished on the AC load flow and merged into the best state so far."""
 
-import logging
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,10 +11,9 @@ from reconfig.grid.scoring import PER_VIOLATION
 from reconfig.radial.effort import LARGE_GRID_NODES, LEAST_GAIN_IN_LARGE_GRID, Budget
 from reconfig.radial.searcher import Searcher, heads_at
 from reconfig.radial.trials import Annealer, Schedule, merge
+from reconfig.support import progress
 from reconfig.support.arrays import Bools, Modes
 from reconfig.support.threads import Threads
-
-logger = logging.getLogger("reconfig")
 
 _WARM, _HOT, _COLD = (0.02, 0.06), (0.04, 0.16), 3e-4
 """The ranges in which a trial's temperature starts, and where it ends. Below them whole feeders no longer move.
@@ -55,7 +53,7 @@ def annealed(
         unsettled = _unsettled(flow, base, [] if limits_bind else tried, budget.agreeing)
         if not unsettled.any():
             break
-        logger.info("Refining", extra={"progress": (begin, budget.rounds)})
+        progress.count("Refining", begin, budget.rounds)
         annealer = Annealer(searcher, base, equivalent := flow.core_equivalent(base), unsettled)
         seeds = rng.integers(2**62, size=(budget.trials, end - begin)).tolist()
         for chain in _chains(searcher, annealer, budget, seeds, threads, first=begin == 0):

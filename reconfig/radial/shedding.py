@@ -1,6 +1,5 @@
 """The search for the least load to leave dark, on a grid with dark edges (see `reconfig.radial.dark`)."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +12,8 @@ from reconfig.radial.dark import ALL_DARK, as_radial, real_mode
 from reconfig.radial.effort import Budget
 from reconfig.radial.searcher import Searcher
 from reconfig.radial.task import Task
+from reconfig.support import progress
 from reconfig.support.threads import Threads
-
-logger = logging.getLogger("reconfig")
 
 _LEAST_WORK = 1.2e7
 """Even a fast search spends this much, since load without supply weighs more than time."""
@@ -50,7 +48,7 @@ def shed(
 
     best = searcher.best(*(searcher.descend(state, budget.descend, whole=True) for state in starts))
     for round_ in range(rounds):
-        logger.info("Restoring what the limits allow", extra={"progress": (round_, rounds)})
+        progress.count("Restoring what the limits allow", round_, rounds)
         best = searcher.best(best, *threads.map(walk, [(best, seed) for seed in rng.integers(2**62, size=2)]))
     return searcher.descend(best, budget.finish, whole=True)
 

@@ -22,6 +22,7 @@ from reconfig.files.opendss.script import read_script
 from reconfig.files.source import collected_warnings, exists
 from reconfig.files.spreadsheets.profiles import profile_files
 from reconfig.options import Options
+from reconfig.support.arrays import EXACT_IN_A_FLOAT
 
 _VERSION_1_OPTIONS = frozenset(
     {
@@ -33,7 +34,6 @@ _VERSION_1_OPTIONS = frozenset(
 _NOT_INPUTS = ("version", "format_version", "converged", "OPF_converged")
 _NOT_STATE = ("net", "_interpolator")
 """A controller's link back to its network, and what a characteristic builds when it is first called."""
-_EXACT_IN_A_FLOAT = 2**53
 _PICKLE_PROTOCOL = 4
 
 
@@ -137,7 +137,7 @@ def _as_floats(value: Any) -> Any:
     if not isinstance(value, np.ndarray) or value.ndim != 1 or value.dtype.kind not in "biuf":
         return None
     numbers = value.astype(np.float64)
-    return None if (np.isfinite(numbers) & (np.abs(numbers) >= _EXACT_IN_A_FLOAT)).any() else numbers
+    return None if (np.isfinite(numbers) & (np.abs(numbers) >= EXACT_IN_A_FLOAT)).any() else numbers
 
 
 def _parts(value: Any) -> list[Any]:

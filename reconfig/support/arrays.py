@@ -13,6 +13,9 @@ Modes = NDArray[np.int8]
 Records = NDArray[Any]
 """A structured array; its dtype names the fields."""
 
+EXACT_IN_A_FLOAT = 2**53
+"""A float holds every whole number up to this."""
+
 
 def record_type(fields: list[tuple[Any, ...]]) -> np.dtype[Any]:
     """The dtype of `Records`. Its fields read as attributes, in a kernel and also when that runs as plain Python."""

@@ -10,6 +10,8 @@ from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from reconfig.support import progress
+
 logger = logging.getLogger("reconfig")
 
 _NEWEST_TRIED = (0, 68)
@@ -80,12 +82,12 @@ class Compilations(event.Listener):  # type: ignore[misc]
             gc.enable()
         if self._depth and len(self._parts) >= _FEWEST_FOR_A_BAR:
             done = min(len(self._parts & self._done), len(self._parts) - 1)
-            logger.info("Compiling", extra={"progress": (done, len(self._parts))})
+            progress.count("Compiling", done, len(self._parts))
 
 
 def _ours(compilation: Any) -> Any:
     function = compilation.data["dispatcher"].py_func
-    return function if function.__module__.startswith("reconfig.") else None
+    return function if str(function.__module__).startswith("reconfig.") else None
 
 
 def _parts_of(function: Any) -> set[Any]:

@@ -1,5 +1,7 @@
 """Cells that are kept, and cells that are solved elsewhere."""
 
+import os
+
 import networkx as nx
 import pandas as pd
 import pytest
@@ -41,6 +43,27 @@ def test_a_cluster_gives_the_same_plan(town, monkeypatch):
         n_workers=1, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None
     ) as cluster:
         remote = reconfig.reconfigure(net, effort="fast", scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(remote.switching, local.switching)
+
+
+def test_a_worker_that_dies_in_a_cell_costs_only_time(town, monkeypatch, tmp_path):
+    (net, local), real, mark = town, cell_jobs.open_edges, tmp_path / "died"
+
+    def dying_once(jobs):
+        if not mark.exists():
+            mark.touch()
+            os._exit(1)
+        return real(jobs)
+
+    def on_workers(task, _, cases, scheduler, real=threads.on_cluster):
+        for key, opened in real(task, dying_once, cases, scheduler):
+            assert not isinstance(opened, str)
+            yield key, opened
+
+    monkeypatch.setattr(threads, "on_cluster", on_workers)
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        remote = reconfig.reconfigure(net, effort="fast", scheduler=cluster.scheduler_address)
+    assert mark.exists()
     pd.testing.assert_frame_equal(remote.switching, local.switching)
 
 

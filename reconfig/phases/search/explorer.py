@@ -14,6 +14,7 @@ from reconfig.phases.checker import Estimate, PhaseChecker
 from reconfig.phases.search.moves import MOST_TOGGLES, Moves, Toggles, toggled
 from reconfig.phases.search.ranking import Rank, Ranking, Trial
 from reconfig.phases.wiring import ROTATION, Supply
+from reconfig.support import progress
 from reconfig.support.arrays import Bools, Complexes, Floats
 
 _HOUR_RAD = np.pi / 6
@@ -107,6 +108,7 @@ class Explorer:
                 self.held_back = True
             elif self._key(closed) not in seen:
                 seen.add(self._key(closed))
+                progress.spend("Exchanging branches, phase by phase", self.work + work - end, work)
                 trial = self.trial(closed)
                 follow(rank := ranking.of(trial), trial, closed)
                 if rank < ranking.of(best):

@@ -74,7 +74,6 @@ def search_phases(checker: PhaseChecker, options: Options) -> Searched:
                 stand_in_kw.append(trial.loss_kw)
                 reached = explorer.explore([trial], ranking, _DESCENT_SHARE * work, _DESCENT_PATIENCE * work)
                 best = min(best, reached, key=ranking.of)
-        logger.info("Exchanging branches, phase by phase")
         return explorer.explore(list(explorer.trials.values()), ranking, share * work, np.inf)
 
     best = unlimited = improved(best, free, _FLOOD_SHARE, _STAND_INS)

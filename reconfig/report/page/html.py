@@ -30,7 +30,7 @@ logger = logging.getLogger("reconfig")
 
 FORMAT_VERSION = 1
 MOST_ROWS = 1000
-MOST_BUSES_FOR_FAULTS = 20_000
+_MOST_BUSES_FOR_FAULTS = 20_000
 """Beyond this size, fault currents take so long that a report has them only on request."""
 MOST_ORDER_WORK = 200_000
 """Operations times (buses + `_LOAD_FLOW_OVERHEAD_BUSES`), since the switching order costs a load flow per operation."""
@@ -58,6 +58,11 @@ def write_report(findings: Findings, path: PathLike) -> None:
         temporary.write_text(page, encoding="utf-8")
 
 
+def shows_fault_levels(buses: int) -> bool:
+    """Whether the report of a balanced run works them out without being asked."""
+    return buses <= _MOST_BUSES_FOR_FAULTS
+
+
 def _content(findings: Findings) -> dict[str, Any]:
     scenes = scene.scenes_of(findings)
     drawn = scenes["after"]
@@ -70,7 +75,7 @@ def _content(findings: Findings) -> dict[str, Any]:
         "saving": saving,
     }
     faults = asked_fault_levels(findings)
-    if faults is None and not findings._phase_engine and len(findings.net.bus) <= MOST_BUSES_FOR_FAULTS:
+    if faults is None and not findings._phase_engine and shows_fault_levels(len(findings.net.bus)):
         logger.info("Working out fault currents for the report")
         faults = findings.fault_levels()
     data = {
