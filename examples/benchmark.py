@@ -147,13 +147,14 @@ def baseline(_):
     with tempfile.TemporaryDirectory() as folder:
         pp.to_json(net, path := str(Path(folder) / "grid.json"))
 
-        def process_s(*words):
-            settings = {"env": os.environ | {"NUMBA_CACHE_DIR": folder}, "check": True, "capture_output": True}
+        def process_s(cache, *words):
+            environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder) / f"cache{cache}")}
+            settings = {"env": environment, "check": True, "capture_output": True}
             return seconds(lambda: subprocess.run([sys.executable, *words, path], **settings))
 
-        first_s = process_s("-m", "reconfig", "run")
-        pairs = [(process_s("-m", "reconfig", "run"), process_s("-c", LOAD_ONLY)) for _ in range(REPEATS)]
-    later_s, script_s = map(statistics.median, zip(*pairs, strict=True))
+        processes = ("-m", "reconfig", "run"), ("-m", "reconfig", "run"), ("-c", LOAD_ONLY)
+        times = [[process_s(cache, *words) for words in processes] for cache in range(REPEATS)]
+    first_s, later_s, script_s = map(statistics.median, zip(*times, strict=True))
     show("A process that loads the file and runs one load flow", f"{result.loss_kw_before:.3f}", f"{script_s:.2f}")
     show("The first `reconfig run`, which compiles", f"{result.loss_kw_after:.3f}", f"{first_s:.2f}")
     show("A later `reconfig run`", f"{result.loss_kw_after:.3f}", f"{later_s:.2f}")
@@ -165,7 +166,7 @@ def main():
     parser.add_argument("grids", nargs="*", default=["case33bw=139.551", "mv_oberrhein"])
     parser.add_argument("--ignore-limits", nargs="+", default=[], metavar="GRID", help="more grids, for the loss alone")
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
-    parser.add_argument("--largest", type=int, default=10**6, help="the most consumers; a million need 6 GB")
+    parser.add_argument("--largest", type=int, default=10**6, help="the most consumers; a million need 5 GB")
     arguments = parser.parse_args()
     quiet()
     for name in arguments.only:

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from reconfig.grid.flow import Flow, converged, violation
+from reconfig.grid.model import components
 from reconfig.grid.records import State
 from reconfig.grid.scoring import PER_VIOLATION
 from reconfig.radial.effort import LARGE_GRID_NODES, LEAST_GAIN_IN_LARGE_GRID, Budget
@@ -15,12 +16,12 @@ from reconfig.support import progress
 from reconfig.support.arrays import Bools, Modes
 from reconfig.support.threads import Threads
 
-_WARM, _HOT, _COLD = (0.02, 0.06), (0.04, 0.16), 3e-4
-"""The ranges in which a trial's temperature starts, and where it ends. Below them whole feeders no longer move.
-
-Hot trials more often find a rare, better shape of a few feeders, but spoil others. That pays if many are merged.
-"""
-_FEWEST_HOT_ROUNDS = 8
+_WARM, _COLD = (0.02, 0.06), 3e-4
+"""The range in which a trial's temperature starts, and where it ends. Below that range whole feeders seldom move."""
+_FEWEST_HOT_ROUNDS, _HOT = 8, (0.04, 0.16)
+"""Hot trials more often find a rare, better shape of a few feeders, but spoil others. That pays if many are merged."""
+_MOST_FEEDERS_TO_MERGE, _MILD = 15, (0.01, 0.05)
+"""Where hot trials change more feeders in one piece, merging cannot part the good from the bad, so mild ones follow."""
 _ROUNDS_PER_MEETING = 4
 """At each meeting one core waits for the other, but fewer meetings notice later that the trials agree."""
 _FOCUS = 0.5
@@ -47,6 +48,7 @@ def annealed(
     Feeders on which enough trials have agreed then rest.
     """
     flow, best, base, limits_bind, tried = searcher.flow, start, start, False, list[Modes]()
+    heat = _HOT if budget.rounds >= _FEWEST_HOT_ROUNDS else _WARM
     large = len(flow.grid.nodes) > LARGE_GRID_NODES
     together = 1 if large or budget.trials == 1 else _ROUNDS_PER_MEETING
     for begin, end in pairwise([0, *range(1, budget.rounds, together), budget.rounds]):
@@ -56,9 +58,11 @@ def annealed(
         progress.count("Refining", begin, budget.rounds)
         annealer = Annealer(searcher, base, equivalent := flow.core_equivalent(base), unsettled)
         seeds = rng.integers(2**62, size=(budget.trials, end - begin)).tolist()
-        for chain in _chains(searcher, annealer, budget, seeds, threads, first=begin == 0):
+        for chain in _chains(searcher, annealer, budget, heat, seeds, threads, first=begin == 0):
             base = merge(searcher, equivalent, base, chain.merged) if converged(base) else chain.merged
             tried, limits_bind = tried + chain.modes, limits_bind or chain.broke_limits
+        if heat is _HOT and _largest_change(flow, base, tried[-budget.trials :]) > _MOST_FEEDERS_TO_MERGE:
+            heat = _MILD
         earlier, best = best, searcher.best(best, base)
         if large and begin and not limits_bind and searcher.gain(earlier, best) < LEAST_GAIN_IN_LARGE_GRID:
             break
@@ -73,14 +77,27 @@ def _unsettled(flow: Flow, state: State, tried: list[Modes], agreeing: int) -> B
     return agreed < agreeing
 
 
+def _largest_change(flow: Flow, state: State, tried: list[Modes]) -> float:
+    """The feeders in the largest group on which a trial differs from `state`, as a mean over the trials."""
+    groups = (components(flow.heads, *heads_at(flow, state, np.flatnonzero(mode != state.mode))) for mode in tried)
+    return float(np.mean([np.bincount(group).max() for group in groups]))
+
+
 def _chains(
-    searcher: Searcher, annealer: Annealer, budget: Budget, seeds: list[list[int]], threads: Threads, *, first: bool
+    searcher: Searcher,
+    annealer: Annealer,
+    budget: Budget,
+    heat: tuple[float, float],
+    seeds: list[list[int]],
+    threads: Threads,
+    *,
+    first: bool,
 ) -> list[_Chain]:
     flow, base = searcher.flow, annealer.state
     by_cell = annealer.has_cells and (first or not annealer.has_borders)
     in_parts = budget.trials == 1 or (by_cell and threads.scheduler is not None)
     run, work = annealer.run_in_cells if by_cell else annealer.run, budget.anneal * annealer.share_of_ties**_FOCUS
-    lowest, highest = _HOT if budget.rounds >= _FEWEST_HOT_ROUNDS else _WARM
+    lowest, highest = heat
 
     def trial(seed: int) -> tuple[State, bool]:
         schedule = Schedule(lowest * (highest / lowest) ** (seed / 2**62) ** 2, _COLD, work)
