@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from reconfig.grid.core import Core
+from reconfig.grid.core import Core, Factors
 from reconfig.grid.graphs import adjacency
-from reconfig.grid.links import links_of
+from reconfig.grid.links import Links, links_of
 from reconfig.grid.model import DARK, Grid, Steps, sum_by
 from reconfig.grid.records import (
     EXPOSED_NODE,
@@ -25,9 +25,10 @@ from reconfig.grid.records import (
     State,
     Workspace,
 )
-from reconfig.grid.scoring import DIVERGED, LEAST_RATING_PU, solve_whole
+from reconfig.grid.scoring import DIVERGED, LEAST_RATING_PU, commit, evaluate
 from reconfig.grid.topology import Topology, substation_of
 from reconfig.support.arrays import Bools, Floats, Modes, Records
+from reconfig.support.by_address import Address, address_of
 
 
 class Flow:
@@ -49,6 +50,7 @@ class Flow:
         self.core = Core(grid, topology, load_pu, (feeders > 0) & bool(self.holders))
         self.port_of_head = np.repeat(np.arange(len(self.core.nodes)), feeders[topology.core])
         self._local = threading.local()
+        self._evaluator: Address = None
         self._tracked: list[Floats] | None = None
         self.no_equivalent = CoreEquivalent(np.empty((0, 0), complex), np.empty((0, 0), complex), np.empty((0, 0)))
 
@@ -170,10 +172,19 @@ class Flow:
     def solve(self, mode: Modes, start: State | None = None) -> State:
         """The load flow of a radial state, starting from the voltages of `start` if given."""
         state, work = self.unsolved(mode, start), self.workspace
-        solve_whole(self.net, self.links, self.core.factors, self.no_equivalent, state, work)
+        evaluate(*self._whole(state))
         if work.total["swept_nodes"][0] != self.heads + len(self.grid.nodes) - len(self.core.nodes):
             raise AssertionError("the switch state is not radial")
+        commit(self.net, self.core.factors, state, work, self.heads, True)
         return state
+
+    def evaluator(self, state: State) -> Address:
+        """The address of `evaluate` for this grid and its states."""
+        self._evaluator = self._evaluator or address_of(evaluate, *self._whole(state))
+        return self._evaluator
+
+    def _whole(self, state: State) -> tuple[Network, Links, Factors, CoreEquivalent, State, Workspace, int, bool]:
+        return self.net, self.links, self.core.factors, self.no_equivalent, state, self.workspace, self.heads, True
 
     def unsolved(self, mode: Modes, start: State | None = None) -> State:
         """A state that has only its modes, and a first guess of the voltages."""

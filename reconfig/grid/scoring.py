@@ -12,7 +12,7 @@ from reconfig.grid.model import DISTRIBUTION
 from reconfig.grid.records import CoreEquivalent, Network, State, Workspace
 from reconfig.grid.risks import fault_current_shortfall, score_interruptions
 from reconfig.grid.sweep import sweep, trace
-from reconfig.support.jit import inner_kernel, lean_kernel
+from reconfig.support.jit import inner_kernel, lean_kernel, shared_kernel
 
 PER_VIOLATION = 0.1
 DIVERGED = 1e8
@@ -177,7 +177,7 @@ def _score_risks(net: Network, state: State, work: Workspace, feeders: int, whol
     return float(total.indices_violation - (0.0 if whole else before.indices_violation))
 
 
-@inner_kernel
+@shared_kernel
 def evaluate(
     net: Network,
     links: Links,
@@ -236,7 +236,7 @@ def evaluate(
     total.loss_pu = loss + (total.core_loss_pu if whole else state.total[0].loss_pu)
 
 
-@inner_kernel
+@lean_kernel
 def commit(net: Network, core: Factors, state: State, work: Workspace, feeders: int, whole: bool) -> None:
     """Make the last trial the state's load flow."""
     total, steps = work.total[0], len(net.weight)
@@ -269,13 +269,3 @@ def commit(net: Network, core: Factors, state: State, work: Workspace, feeders: 
     for at in range(total.links):
         for step in range(steps):
             state.link_current_pu[work.links[at], step] = work.link_current_pu[work.links[at], step]
-
-
-@lean_kernel
-def solve_whole(
-    net: Network, links: Links, core: Factors, equivalent: CoreEquivalent, state: State, work: Workspace
-) -> None:
-    """Give `state` the load flow of its modes."""
-    whole = len(net.nodes) > 0  # Not a literal, for which numba would compile both kernels once more.
-    evaluate(net, links, core, equivalent, state, work, len(state.feeder), whole)
-    commit(net, core, state, work, len(state.feeder), whole)

@@ -16,7 +16,7 @@ from reconfig.pipeline.assemble import findings_of
 from reconfig.pipeline.confirm import confirm, propose
 from reconfig.pipeline.phased import refuse_unserved, run_phases
 from reconfig.pipeline.proving import certify
-from reconfig.radial.head_start import start_compiling
+from reconfig.radial.head_start import finish_compiling, start_compiling
 from reconfig.radial.task import Proposal
 from reconfig.support.progress import Stage, begin
 
@@ -48,6 +48,7 @@ def _start_as_found(baseline: Baseline, options: Options) -> SolvedStart | None:
 def run_stages(baseline: Baseline | OpenDssModel, options: Options, started: float | None = None) -> Findings:
     """`started` is when reading the baseline began."""
     started = started or perf_counter()
+    finish_compiling()
     if isinstance(baseline, OpenDssModel) or options.three_phase:
         return run_phases(baseline, options, started)
     begin(Stage.SEARCH, "Building the model")

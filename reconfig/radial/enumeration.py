@@ -18,11 +18,11 @@ from reconfig.grid.graphs import adjacency
 from reconfig.grid.links import Links
 from reconfig.grid.model import CLOSED, DARK, OFF, OPEN_FROM
 from reconfig.grid.records import CoreEquivalent, Network, State, Workspace
-from reconfig.grid.scoring import evaluate
 from reconfig.radial.moves import SAME_VIOLATION
 from reconfig.radial.pruning import NEGLIGIBLE
 from reconfig.radial.searcher import UNLIMITED, Searcher
 from reconfig.support.arrays import Bools, Floats, Ints, Modes, Records, record_type
+from reconfig.support.by_address import Address, call_at
 from reconfig.support.jit import inner_kernel, lean_kernel
 from reconfig.support.threads import Threads
 
@@ -78,7 +78,7 @@ def best_of_all_states(searcher: Searcher, start: State, work: float, threads: T
 
     def score(begin: int) -> None:
         rows, state = slice(begin, min(begin + _STATES_PER_TASK, count)), start._replace(mode=base.copy())
-        arrays = flow.net, flow.links, flow.core.factors, flow.no_equivalent
+        arrays = flow.evaluator(state), flow.net, flow.links, flow.core.factors, flow.no_equivalent
         _score_states(*arrays, state, flow.workspace, edges, modes[rows], scores[rows])
 
     threads.map(score, range(0, count, _STATES_PER_TASK))
@@ -225,6 +225,7 @@ def _list_states(
 
 @lean_kernel
 def _score_states(
+    evaluator: Address,
     net: Network,
     links: Links,
     core: Factors,
@@ -235,10 +236,9 @@ def _score_states(
     modes: Modes,
     scores: Floats,
 ) -> None:
-    whole = len(modes) > 0  # Not a literal, for which numba would compile `evaluate` once more.
     for row in range(len(modes)):
         for k in range(len(edges)):
             state.mode[edges[k]] = modes[row, k]
-        evaluate(net, links, core, equivalent, state, work, len(state.feeder), whole)
+        call_at(evaluator, net, links, core, equivalent, state, work, len(state.feeder), True)
         total = work.total[0]
         scores[row, 0], scores[row, 1], scores[row, 2] = total.violation, total.loss_pu, total.risk_pu

@@ -149,7 +149,7 @@ def try_exchanges(
 ) -> int:
     """Score the exchanges if `scored` has room for any, and otherwise descend.
 
-    Every search does both, and each kernel that Python calls compiles a copy of the load flow of its own.
+    Every search does both, and as one kernel they share their compiled parts.
     """
     if len(scored):
         return _score_exchanges(search, state, ties, budget, tries, most_rise_pu, scored)

@@ -11,8 +11,9 @@ from reconfig.grid.core import Factors
 from reconfig.grid.links import Links
 from reconfig.grid.model import CLOSED, DARK, NEVER_DARK
 from reconfig.grid.records import CoreEquivalent, Network, State, Workspace
-from reconfig.grid.scoring import commit, evaluate
+from reconfig.grid.scoring import commit
 from reconfig.support.arrays import Ints, Records, record_type
+from reconfig.support.by_address import Address, call_at
 from reconfig.support.by_reference import by_reference
 from reconfig.support.jit import inner_kernel
 
@@ -41,6 +42,8 @@ MOVE = record_type(
 class Search(NamedTuple):
     """What stays the same during one run of a search kernel, and its scratch space."""
 
+    evaluator: Address
+    """Of `reconfig.grid.scoring.evaluate`."""
     net: Network
     links: Links
     core: Factors
@@ -175,7 +178,17 @@ def try_move(search: Search, state: State, tie: int, chosen: int, feeders: int) 
     move, was = search.moves[chosen], state.mode[tie]
     state.mode[tie] = CLOSED
     state.mode[move.edge] = move.mode
-    evaluate(search.net, search.links, search.core, search.equivalent, state, search.work, feeders, search.whole)
+    call_at(
+        search.evaluator,
+        search.net,
+        search.links,
+        search.core,
+        search.equivalent,
+        state,
+        search.work,
+        feeders,
+        search.whole,
+    )
     state.mode[move.edge] = CLOSED
     state.mode[tie], move.tried = was, True
     trial = search.work.total[0]

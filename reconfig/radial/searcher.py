@@ -12,7 +12,6 @@ from reconfig.radial.exchange import EXCHANGE, MORE_TRIES_TO_RELIEVE, random_wal
 from reconfig.radial.moves import MOVE, SAME_VIOLATION, Search
 from reconfig.radial.random_stream import stream
 from reconfig.support.arrays import Bools, Ints, Modes, Records
-from reconfig.support.helper import HELPER
 
 UNLIMITED = 2**62
 _WHOLE_FOR_HOLDERS = 1000
@@ -95,8 +94,8 @@ class Searcher:
 
     def _search(self, state: State, whole: bool) -> Search:
         flow, size = self.flow, len(self.flow.grid.nodes)
-        HELPER.wait()
         return Search(
+            evaluator=flow.evaluator(state),
             net=flow.net,
             links=flow.links,
             core=flow.core.factors,

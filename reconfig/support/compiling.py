@@ -16,6 +16,8 @@ logger = logging.getLogger("reconfig")
 
 _NEWEST_TRIED = (0, 68)
 """The libraries below replace private steps of numba. A newer release compiles in its own, slower way."""
+_IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites")
+"""They serve closures and array expressions, which a lean kernel does not have."""
 _FEWEST_FOR_A_BAR = 8
 """A kernel made of fewer compiles in about a second."""
 
@@ -43,7 +45,10 @@ def _compiler_into(library: type) -> Any:
         def define_pipelines(self) -> Any:
             self.state.library = library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
             self.state.library.enable_object_caching()
-            return super().define_pipelines()
+            (pipeline,) = super().define_pipelines()
+            pipeline.passes = [entry for entry in pipeline.passes if entry[0].__name__ not in _IDLE_PASSES]
+            pipeline.finalize()
+            return [pipeline]
 
     return Into if numba.version_info.short <= _NEWEST_TRIED else Compiler
 

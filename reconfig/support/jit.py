@@ -15,7 +15,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from reconfig.support import by_reference, compiling
+from reconfig.support import by_address, by_reference, compiling
 from reconfig.support.compiling import INNER_COMPILER, LEAN_COMPILER, Compilations
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -37,6 +37,11 @@ def lean_kernel(function: F) -> F:
     Without reference counting, passing records of many arrays costs far less, to compile and to run.
     """
     return _compile(function, _nrt=False, pipeline_class=LEAN_COMPILER)
+
+
+def shared_kernel(function: F) -> F:
+    """A large lean kernel that returns nothing and raises nothing. Other kernels call it `by_address`."""
+    return _compile(function, _nrt=False, pipeline_class=LEAN_COMPILER, no_cfunc_wrapper=False)
 
 
 def inner_kernel(function: F) -> F:
@@ -84,7 +89,7 @@ def _digest(module_name: str) -> str:
     """Fingerprint a module and those it takes kernels or records from: numba alone would miss a changed callee."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(
-        b"".join(Path(each.__file__ or "").read_bytes() for each in (module, by_reference, compiling))
+        b"".join(Path(each.__file__ or "").read_bytes() for each in (module, by_address, by_reference, compiling))
     )
     borrowed = {
         value.__module__

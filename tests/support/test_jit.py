@@ -10,9 +10,12 @@ import numpy as np
 import pytest
 
 import reconfig
+from reconfig.grid.scoring import evaluate
+from reconfig.radial.anneal import anneal
 from reconfig.radial.exchange import try_exchanges
-from reconfig.radial.head_start import compile_search
+from reconfig.radial.head_start import compile_load_flow, compile_search
 from reconfig.support import jit
+from reconfig.support.by_address import address_of, call_at
 from reconfig.support.by_reference import by_reference
 from reconfig.support.helper import Helper
 from tests.grids import loss_kw, radial_states, random_grid
@@ -37,13 +40,17 @@ def test_only_kernel_caches_that_no_run_has_used_for_long_are_pruned(tmp_path, m
     assert {folder.name for folder in (tmp_path / "reconfig").iterdir()} == {"a" * 16, "notes"}
 
 
-def test_the_head_start_compiles_the_very_kernel_that_a_search_uses():
+@pytest.mark.parametrize(
+    ("entry", "compile_it"),
+    [(evaluate, compile_load_flow), (try_exchanges, compile_search), (anneal, compile_search)],
+)
+def test_the_head_start_compiles_the_very_kernels_that_a_search_uses(entry, compile_it):
     reconfig.reconfigure(reconfig.generate(60), effort="fast")
-    used = list(try_exchanges.signatures)
-    compile_search()
+    used = list(entry.signatures)
+    compile_it()
     assert used
-    assert try_exchanges.signatures == used
-    assert not jit.never_compiled(try_exchanges)
+    assert entry.signatures == used
+    assert not jit.never_compiled(entry)
 
 
 @pytest.mark.parametrize(("program", "runs"), [(sys.executable, True), ("qgis-bin.exe", False), ("python-lost", False)])
@@ -101,3 +108,17 @@ def test_the_garbage_collector_is_left_as_it_was_even_if_compiling_fails(collect
         assert gc.isenabled() == collecting
     finally:
         gc.enable()
+
+
+def fill(inner, value):
+    for at in range(len(inner.values)):
+        inner.values[at] = value
+
+
+def test_a_call_by_address_reaches_the_kernel_and_refuses_other_types():
+    shared, inner = jit.numba.njit(_nrt=False)(fill), Inner(np.zeros(3))
+    caller = jit.numba.njit(_nrt=False)(lambda address, inner: call_at(address, inner, 7))
+    caller(address := address_of(shared, inner, 0), inner)
+    assert inner.values.tolist() == [7, 7, 7]
+    with pytest.raises(AssertionError, match="other types"):
+        caller(address, Inner(np.zeros(3, "f4")))
