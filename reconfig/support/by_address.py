@@ -4,6 +4,7 @@ numba otherwise compiles a copy of the callee into each kernel that Python calls
 """
 
 import zlib
+from functools import cache
 from typing import Any
 
 import numba
@@ -19,10 +20,17 @@ NOWHERE: Address = (0, 0)
 
 
 def address_of(kernel: Any, *arguments: Any) -> Address:
-    """Of a `shared_kernel`, compiled for the types of these arguments. It holds only within this process."""
+    """Of a `shared_kernel`, once Python has called it with such arguments. It holds only within this process."""
     if not hasattr(kernel, "overloads"):
         return kernel
+    if len(kernel.overloads) == 1:  # Finding the types takes milliseconds, and `call_at` checks them anyway.
+        return _address(kernel, *kernel.overloads)
     kernel.compile(kinds := tuple(map(numba.typeof, arguments)))
+    return _address(kernel, kinds)
+
+
+@cache
+def _address(kernel: Any, kinds: tuple[Any, ...]) -> Address:
     return types.CompileResultWAP(kernel.overloads[kinds]).__wrapper_address__(), _checksum(kinds)
 
 

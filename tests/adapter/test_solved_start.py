@@ -69,6 +69,11 @@ def test_a_wrong_start_changes_no_result(factor, starts):
     assert_as_pandapower_solves_it(net)
 
 
+def test_a_generator_that_holds_the_voltage_of_a_feeder_gets_no_start():
+    pp.create_gen(net := base(), 4, 1, vm_pu=1.0)
+    assert with_start(net)[1] is None
+
+
 def test_a_grid_near_collapse_gets_no_start():
     (net := base()).load.loc[2, "p_mw"] = 3.6
     net, solved = with_start(net)

@@ -118,6 +118,7 @@ def fill(inner, value):
 def test_a_call_by_address_reaches_the_kernel_and_refuses_other_types():
     shared, inner = jit.numba.njit(_nrt=False)(fill), Inner(np.zeros(3))
     caller = jit.numba.njit(_nrt=False)(lambda address, inner: call_at(address, inner, 7))
+    shared(inner, 0)
     caller(address := address_of(shared, inner, 0), inner)
     assert inner.values.tolist() == [7, 7, 7]
     with pytest.raises(AssertionError, match="other types"):

@@ -16,8 +16,8 @@ from reconfig.grid.topology import no_load_voltages
 from reconfig.options import Options
 from reconfig.support.arrays import Complexes, Modes
 
-FEWEST_BUSES_FOR_SOLVED_START = 2000
-"""Below this, Newton's method is a small part of a load flow, and pandapower finds its voltages on its own."""
+FEWEST_BUSES_FOR_SOLVED_START = 250
+"""Below this, a start saves only milliseconds, and pandapower finds the voltages on its own."""
 _LOWEST_VM_PU = 0.8
 """Nearer to collapse, pandapower might accept voltages that it would not find on its own."""
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv")}
@@ -46,9 +46,11 @@ def suits_solved_start(net: pandapowerNet) -> bool:
 
 def solved_start(net: pandapowerNet, mapped: MappedGrid, mode: Modes) -> SolvedStart | None:
     """`net` is in `mode`. None unless the load flow is well clear of collapse."""
-    if not suits_solved_start(net) or (node_pu := phasors_of(mapped.grid, mode)) is None:
+    grid = mapped.grid
+    # Below transmission, two reactive powers may hold one voltage, and the choice between them must be pandapower's.
+    if not suits_solved_start(net) or (~np.isnan(grid.set_vm_pu) & ~grid.slack & ~grid.upstream).any():
         return None
-    if (abs(node_pu) < _LOWEST_VM_PU).any():
+    if (node_pu := phasors_of(grid, mode)) is None or (abs(node_pu) < _LOWEST_VM_PU).any():
         return None
     point_pu = np.append(node_pu, np.nan)[mapped.node_of_point]
     further_pu = {("trafo3w", "internal"): point_pu[len(net.bus) :]}
