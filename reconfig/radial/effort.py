@@ -17,8 +17,10 @@ _FULLY_COUNTED_NODES, _NODES_PER_FURTHER_UNIT = 4000, 10
 """Nodes count once up to the first number, and all count a tenth more. So very large grids get less for each node."""
 _STEP_EXPONENT = 0.6
 """Work grows more slowly than the number of steps, since the steps share the walk along the tree."""
-_WORK_PER_TIE_AND_TRIAL = 6000
+_WORK_PER_TIE_AND_TRIAL = 5000
 """The least that lets a trial visit every tie often. Beyond it, many short trials merge into a better state."""
+_TIES_THAT_MERGE_WELL = 150
+"""With more, trials differ in ever larger pieces, so each tie needs more work."""
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 20
 _AGREEING_TRIALS = 16
 """With fewer, a rare better shape of a few feeders is missed more often."""
@@ -49,7 +51,7 @@ class _Amounts:
 
 
 _FAST = _Amounts(200, 4e4, 20, 60, 300, 1e6, 2e4, 2)
-_NORMAL = _Amounts(8000, 2.2e5, 800, 1200, 4500, 1.2e7, 3e5, 12)
+_NORMAL = _Amounts(8000, 1.8e5, 800, 1200, 4500, 1.2e7, 3e5, 12)
 _THOROUGH_FACTOR, _THOROUGH_ENUMERATION = 3, 2e8
 """A thorough search has this many times the rounds of a normal one, and the square of it for the walks."""
 
@@ -98,7 +100,8 @@ def budget_of(effort: str, flow: Flow) -> Budget:
             beam=_FAST.beam,
         )
     factor = 1 if effort == "normal" else _THOROUGH_FACTOR
-    annealing = min(_NORMAL.annealing_units * unit, _NORMAL.annealing_per_tie * ties * steps)
+    per_tie = _NORMAL.annealing_per_tie * max(ties / _TIES_THAT_MERGE_WELL, 1)
+    annealing = min(_NORMAL.annealing_units * unit, per_tie * ties * steps)
     trials = 2 if ties <= TIES_PER_REGION else 1  # With several regions, those share the cores instead.
     affordable = annealing / (_WORK_PER_TIE_AND_TRIAL * ties * trials)
     rounds = int(min(max(affordable, _FEWEST_ROUNDS), _FEWEST_ROUNDS + 1 + ties, _MOST_ROUNDS))

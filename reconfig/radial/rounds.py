@@ -20,8 +20,8 @@ _WARM, _COLD = (0.02, 0.06), 3e-4
 """The range in which a trial's temperature starts, and where it ends. Below that range whole feeders seldom move."""
 _FEWEST_HOT_ROUNDS, _HOT = 8, (0.04, 0.16)
 """Hot trials more often find a rare, better shape of a few feeders, but spoil others. That pays if many are merged."""
-_MOST_FEEDERS_TO_MERGE, _MILD = 15, (0.01, 0.05)
-"""Where hot trials change more feeders in one piece, merging cannot part the good from the bad, so mild ones follow."""
+_MOST_FEEDERS_TO_MERGE, _COOL = 15, (0.01, 0.05)
+"""Where hot trials change more feeders in one piece, merging cannot part the good from the bad, so cool ones follow."""
 _ROUNDS_PER_MEETING = 4
 """At each meeting one core waits for the other, but fewer meetings notice later that the trials agree."""
 _FOCUS = 0.5
@@ -62,7 +62,7 @@ def annealed(
             base = merge(searcher, equivalent, base, chain.merged) if converged(base) else chain.merged
             tried, limits_bind = tried + chain.modes, limits_bind or chain.broke_limits
         if heat is _HOT and _largest_change(flow, base, tried[-budget.trials :]) > _MOST_FEEDERS_TO_MERGE:
-            heat = _MILD
+            heat = _COOL
         earlier, best = best, searcher.best(best, base)
         if large and begin and not limits_bind and searcher.gain(earlier, best) < LEAST_GAIN_IN_LARGE_GRID:
             break
