@@ -13,9 +13,11 @@ from reconfig.adapter.columns import in_service
 from reconfig.adapter.model.scenario import Scenario, scenario_of
 from reconfig.adapter.model.survey import role_labels, source_ratings
 from reconfig.adapter.results import loss_kw
+from reconfig.adapter.validation.baseline import baseline_of
 from reconfig.adapter.validation.cleaning import read_table
 from reconfig.adapter.validation.faults import Fault
 from reconfig.adapter.validation.validate import find_faults
+from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.adapter.verification.tables import cells_and_substations
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.grid.model import CLOSED, components
@@ -24,7 +26,6 @@ from reconfig.phases.opendss.checker import OpenDssChecker
 from reconfig.phases.pandapower.checker import PandapowerChecker
 from reconfig.phases.search.moves import Moves
 from reconfig.pipeline.phased import refuse_unserved
-from reconfig.pipeline.stages import pandapower_baseline
 from reconfig.report.json import plain
 from reconfig.support.arrays import Floats
 
@@ -115,7 +116,8 @@ def check(
     buses_by_kv = _by_level(vn_kv)
     if faults:
         return Check(faults=tuple(faults), cautions=(), buses_by_kv=buses_by_kv, layout=None)
-    scenario = scenario_of(pandapower_baseline(net, options), options)
+    run_load_flow((baseline := baseline_of(net, options)).net)  # From pandapower's own start, which compiles nothing.
+    scenario = scenario_of(baseline, options)
     layout = _layout(scenario)
     if three_phase:
         found = PandapowerChecker(scenario).as_found

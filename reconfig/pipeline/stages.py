@@ -25,13 +25,17 @@ def read_baseline(net: pandapowerNet | OpenDssModel, options: Options) -> Baseli
     """What runs with other outages or limits may share. An OpenDSS model is that already."""
     refuse_unserved(options, opendss=isinstance(net, OpenDssModel))
     start_compiling(options.threads)
-    return net if isinstance(net, OpenDssModel) else pandapower_baseline(net, options)
+    if not isinstance(net, OpenDssModel):
+        return pandapower_baseline(net, options)
+    finish_compiling()
+    return net
 
 
 def pandapower_baseline(net: pandapowerNet, options: Options) -> Baseline:
     """A validated copy with its balanced load flow as found."""
     begin(Stage.READ, "Reading the network")
     baseline = baseline_of(net, options)
+    finish_compiling()
     begin(Stage.LOAD_FLOW, "Solving it as found")
     run_load_flow(baseline.net, _start_as_found(baseline, options))
     return baseline
@@ -48,7 +52,6 @@ def _start_as_found(baseline: Baseline, options: Options) -> SolvedStart | None:
 def run_stages(baseline: Baseline | OpenDssModel, options: Options, started: float | None = None) -> Findings:
     """`started` is when reading the baseline began."""
     started = started or perf_counter()
-    finish_compiling()
     if isinstance(baseline, OpenDssModel) or options.three_phase:
         return run_phases(baseline, options, started)
     begin(Stage.SEARCH, "Building the model")

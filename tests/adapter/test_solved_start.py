@@ -74,6 +74,12 @@ def test_a_generator_that_holds_the_voltage_of_a_feeder_gets_no_start():
     assert with_start(net)[1] is None
 
 
+def test_no_start_is_used_where_the_tolerance_would_hide_an_error(starts):
+    (net := base()).sn_mva = 1e4
+    assert run_load_flow(*with_start(net))
+    assert [init for init, _ in starts] == ["auto"]
+
+
 def test_a_grid_near_collapse_gets_no_start():
     (net := base()).load.loc[2, "p_mw"] = 3.6
     net, solved = with_start(net)

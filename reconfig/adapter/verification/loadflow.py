@@ -31,6 +31,8 @@ _LOWEST_VM_PU = 0.3
 """Newton's method can land on the low-voltage root, which no real grid operates at."""
 _MOST_ITERATIONS, _MOST_TO_CONFIRM = 25, 2
 _SAME_VOLTAGE_PU = 1e-5
+_MOST_UNSEEN_MVA = 1e-5
+"""pandapower's tolerance is per unit. Where it would pass a larger error at a bus, a solved start is not used."""
 
 
 def run_load_flow(net: pandapowerNet, solved: SolvedStart | None = None) -> bool:
@@ -105,7 +107,8 @@ def _refer_to_positions(view: pandapowerNet, bus: pd.DataFrame) -> None:
 
 
 def _converged_view(net: pandapowerNet, solved: SolvedStart | None) -> pandapowerNet | None:
-    if solved and _confirms(view := solvable_view(net), solved):
+    sharp = solved and _tolerance_mva(net) * net.sn_mva <= _MOST_UNSEEN_MVA
+    if solved and sharp and _confirms(view := solvable_view(net), solved):
         return view
     return next((view for start in _starts(net) if _attempt(view := solvable_view(net), start)), None)
 
