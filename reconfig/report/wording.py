@@ -79,8 +79,9 @@ def _shorter(findings: Findings) -> str:
     """How few operations bring most of the saving; empty if it takes them all."""
     if not is_saving(findings) or (short := findings.short_plan) is None:
         return ""
+    share = "nearly all" if round(short.saving_share, 2) >= 1 else f"{100 * short.saving_share:.0f} %"
     return (
-        f"A plan of {counted(short.operations, 'operation')} brings {100 * short.saving_share:.0f} % of the saving; "
+        f"A plan of {counted(short.operations, 'operation')} brings {share} of the saving; "
         "ask for it with --saving-share 0.9."
     )
 
