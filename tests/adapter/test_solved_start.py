@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.toolbox import reindex_buses
 
 import reconfig
 from reconfig.adapter.model import start
@@ -78,6 +79,14 @@ def test_no_start_is_used_where_the_tolerance_would_hide_an_error(starts):
     (net := base()).sn_mva = 1e4
     assert run_load_flow(*with_start(net))
     assert [init for init, _ in starts] == ["auto"]
+
+
+def test_a_start_follows_labels_that_are_huge_and_unsorted(starts):
+    reindex_buses(net := base(), {bus: 9_000_000 - 7 * bus for bus in range(8)})
+    net, solved = with_start(net)
+    assert run_load_flow(net, solved)
+    assert starts == [["results", 0]]
+    assert_as_pandapower_solves_it(net)
 
 
 def test_a_grid_near_collapse_gets_no_start():

@@ -11,6 +11,7 @@ from pandapower import pandapowerNet
 from reconfig.adapter.columns import in_service, numbers
 from reconfig.adapter.limits import is_source
 from reconfig.adapter.validation.faults import place
+from reconfig.adapter.validation.schema import REQUIRED
 from reconfig.adapter.verification.loadflow import PANDAPOWER_COMPLAINTS, copy_results, solvable_view
 from reconfig.errors import InputError
 from reconfig.options import Options
@@ -60,6 +61,8 @@ def solved(net: pandapowerNet, options: Options, case: Case, buses: Bools | None
 
     net = _with_options(net, options)
     view = solvable_view(net)
+    for table in REQUIRED:  # pandapower adds columns of its own to them.
+        view[table] = view[table].copy()
     for table in _INFEED_DATA:
         kept = in_service(net[table]) & _has_data(net, table) & (case == "max")
         view[table] = view[table][kept | is_source(net, table) if table == "gen" else kept]
