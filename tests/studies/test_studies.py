@@ -129,7 +129,8 @@ def test_a_case_that_crashes_dask_workers_costs_no_other():
 def test_a_cluster_that_cannot_work_gives_errors_and_no_hang(monkeypatch, lose_scheduler, reason):
     monkeypatch.setattr(on_dask, "PATIENCE_S", 60 if lose_scheduler else 0)
     monkeypatch.setattr(on_dask, "CONNECT_S", 3)
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+    brief = dask.config.set({"distributed.comm.timeouts.connect": "5s"})
+    with brief, LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
         if lose_scheduler:
             threading.Timer(1, cluster.sync, [cluster.scheduler.close]).start()
         rows = run_cases(max, 0, {"a": 1, "b": 2}, cluster.scheduler_address, None, None, None)
