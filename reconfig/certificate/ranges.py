@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from reconfig.certificate.obstacles import NotCoveredError
-from reconfig.certificate.stations import greatest_shunts
+from reconfig.certificate.stations import greatest_by, greatest_shunts
 from reconfig.grid.model import CLOSED
 from reconfig.support.arrays import Bools, Floats, Records
 
@@ -22,7 +22,7 @@ def bound_flows(arcs: Records, facts: Records, held_v: Floats, meshed: Bools, mo
 
     def total(by_arc: Floats) -> float:
         """No state has a greater sum over its arcs, since it fills each row once and has few lines open."""
-        by_bus, by_line = (_greatest_by(arcs["head"][part], by_arc[part], len(held_v)) for part in (closed, ~closed))
+        by_bus, by_line = (greatest_by(arcs["head"][part], by_arc[part], len(held_v)) for part in (closed, ~closed))
         return float(by_bus.sum() + np.sort(by_line)[::-1][:most_open].sum())
 
     def least_draw(own_pu: Floats) -> Floats:
@@ -58,12 +58,6 @@ def bound_flows(arcs: Records, facts: Records, held_v: Floats, meshed: Bools, mo
     facts["most_q_pu"] = total(arcs["q_pu"] + reactor_pu * most_v) + reactive_loss_pu
 
 
-def _greatest_by(group: Records, values: Floats, size: int, least: float = 0.0) -> Floats:
-    greatest = np.full(size, least)
-    np.maximum.at(greatest, group, values)
-    return greatest
-
-
 def _successors(arcs: Records, size: int) -> csr_array:
     """A row for each arc, with ones at the arcs that leave its head by another edge."""
     ones, index, shape = np.ones(len(arcs)), np.arange(len(arcs)), (len(arcs), size)
@@ -77,14 +71,14 @@ def _successors(arcs: Records, size: int) -> csr_array:
 def _first_bound(arcs: Records, held_v: Floats, ceiling_pu: float, supplied_q_pu: float, charging_pu: float) -> float:
     """A crude bound on v: by all the power that can flow backward, or else by the loss that a rise would cause."""
     r_pu, x_pu, size = arcs["r_pu"], arcs["x_pu"], len(held_v)
-    gain = _greatest_by(arcs["head"], arcs["gain"], size, 1.0).prod()
+    gain = greatest_by(arcs["head"], arcs["gain"], size, 1.0).prod()
     with np.errstate(divide="ignore", invalid="ignore"):
         reach_pu = np.where(x_pu > 0, r_pu + x_pu**2 / r_pu, r_pu)
     by_loss = (
-        gain * (np.sqrt(held_v.max()) + np.sqrt(_greatest_by(arcs["head"], reach_pu, size).sum() * ceiling_pu)) ** 2
+        gain * (np.sqrt(held_v.max()) + np.sqrt(greatest_by(arcs["head"], reach_pu, size).sum() * ceiling_pu)) ** 2
     )
-    rise = _greatest_by(arcs["head"], 2 * (x_pu * supplied_q_pu - r_pu * arcs["least_p_pu"].clip(max=0)), size).sum()
-    echo = 2 * gain * _greatest_by(arcs["head"], x_pu, size).sum() * charging_pu
+    rise = greatest_by(arcs["head"], 2 * (x_pu * supplied_q_pu - r_pu * arcs["least_p_pu"].clip(max=0)), size).sum()
+    echo = 2 * gain * greatest_by(arcs["head"], x_pu, size).sum() * charging_pu
     most_v = min(by_loss, gain * (held_v.max() + rise) / (1 - echo) if echo < 1 else np.inf)
     if not np.isfinite(most_v):
         raise NotCoveredError("no_resistance", edges=np.unique(arcs["edge"][np.isinf(reach_pu)]))
@@ -97,11 +91,11 @@ def _highest_v(arcs: Records, held_v: Floats, meshed: Bools) -> float:
     rise = (-2 * (arcs["r_pu"] * arcs["least_p_pu"] + arcs["x_pu"] * arcs["least_q_pu"])).clip(0)
     inside, inner = meshed[head], meshed[head] & (held_v[tail] == 0)
     start_v = max(held_v.max(), (held_v[tail] * gain)[inside].max(initial=0))
-    among_meshes = start_v + _greatest_by(head[inside], rise[inside], size).sum()
-    among_meshes *= _greatest_by(head[inner], gain[inner], size, 1.0).prod()
+    among_meshes = start_v + greatest_by(head[inside], rise[inside], size).sum()
+    among_meshes *= greatest_by(head[inner], gain[inner], size, 1.0).prod()
     v = np.where(meshed, among_meshes, 0.0)
     for _ in held_v:
-        earlier, v = v, np.maximum(v, _greatest_by(head[~inside], (v[tail] * gain + rise)[~inside], size))
+        earlier, v = v, np.maximum(v, greatest_by(head[~inside], (v[tail] * gain + rise)[~inside], size))
         if (v == earlier).all():
             break
     return float(v.max())

@@ -76,17 +76,21 @@ def toll_and_constant(
     return toll, float(least + at_source + toll.real * station["p_pu"] + toll.imag * station["q_pu"])
 
 
+def greatest_by(group: Records, values: Floats, size: int, least: float = 0.0) -> Floats:
+    greatest = np.full(size, least)
+    np.maximum.at(greatest, group, values)
+    return greatest
+
+
 def greatest_shunts(arcs: Records, by_arc: Floats, most_open: int) -> float:
     """No state has a greater sum over its arcs: it has one arc for each edge, one for each bus, and few lines open."""
 
     def greatest(name: str, chosen: Bools) -> Floats:
-        values = np.zeros(arcs[name].max(initial=0) + 1)
-        np.maximum.at(values, arcs[name][chosen], by_arc[chosen])
-        return values
+        return greatest_by(arcs[name][chosen], by_arc[chosen], arcs[name].max(initial=0) + 1)
 
     closed = arcs["mode"] == CLOSED
     by_bus = greatest("head", closed).sum() + np.sort(greatest("edge", ~closed))[::-1][:most_open].sum()
-    return float(min(by_bus, greatest("edge", closed | ~closed).sum()))
+    return float(min(by_bus, greatest("edge", np.ones_like(closed)).sum()))
 
 
 def _delivery(station: Any, arcs: Records, sources: Bools, required: Bools, limits: Limits) -> tuple[complex, complex]:

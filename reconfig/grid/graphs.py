@@ -55,8 +55,27 @@ def spanning_forest(size: int, first: Ints, second: Ints, preference: Ints) -> B
     return taken
 
 
+def tree_numbers(size: int, first: Ints, second: Ints) -> Ints:
+    """By vertex: its tree in a spanning forest of all the edges, numbered in the order of the vertices."""
+    leader = np.arange(size)
+    _take_edges(first, second, np.arange(len(first)), leader, np.zeros(len(first), dtype=np.bool_))
+    _number_trees(leader)
+    return leader
+
+
+@lean_kernel
+def _number_trees(leader: Ints) -> None:
+    count = 0
+    for vertex in range(len(leader)):
+        if leader[vertex] == vertex:
+            leader[vertex], count = count, count + 1
+        else:
+            leader[vertex] = leader[leader[vertex]]
+
+
 @lean_kernel
 def _take_edges(first: Ints, second: Ints, preference: Ints, leader: Ints, taken: Bools) -> None:
+    """Each vertex's `leader` is itself, or a lower vertex of the same tree."""
     for edge in preference:
         a, b = first[edge], second[edge]
         while leader[a] != a:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from reconfig.grid.graphs import tree_numbers
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes, Records, record_type
 from reconfig.support.by_reference import by_reference
-from reconfig.support.jit import lean_kernel
 
 CLOSED, OPEN_FROM, OPEN_TO, OFF = range(4)
 """The modes of an edge. Open at one end, a line still draws charging current from the other; off, it draws none."""
@@ -171,28 +171,10 @@ def plain_edges(z_pu: Records) -> Records:
 
 def components(size: int, first: Ints, second: Ints) -> Ints:
     """Label the connected components of the graph with edges from `first` to `second`, in the order of the vertices."""
-    ends, label = np.array([first, second], dtype=np.int64), np.arange(size)
+    ends = np.array([first, second], dtype=np.int64)
     if ends.size and not 0 <= ends.min() <= ends.max() < size:
         raise AssertionError("an edge ends at no vertex")
-    _label_components(ends[0], ends[1], label)
-    return label
-
-
-@lean_kernel
-def _label_components(first: Ints, second: Ints, label: Ints) -> None:
-    """`label` starts as each vertex's own number, and meanwhile points to a lower vertex of the same component."""
-    for edge in range(len(first)):
-        a, b = first[edge], second[edge]
-        while label[a] != label[b]:
-            if label[a] < label[b]:
-                a, b = b, a
-            label[a], a = label[b], label[a]
-    count = 0
-    for vertex in range(len(label)):
-        if label[vertex] == vertex:
-            label[vertex], count = count, count + 1
-        else:
-            label[vertex] = label[label[vertex]]
+    return tree_numbers(size, ends[0], ends[1])
 
 
 def reached(size: int, first: Ints, second: Ints, sources: Bools) -> Bools:

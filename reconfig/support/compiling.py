@@ -1,7 +1,6 @@
 """What shortens the wait for numba, and shows it. None of it changes what a kernel computes."""
 
 import gc
-import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +10,6 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 from reconfig.support import progress
-
-logger = logging.getLogger("reconfig")
 
 _NEWEST_TRIED = (0, 68)
 """The libraries below replace private steps of numba. A newer release compiles in its own, slower way."""
@@ -71,7 +68,7 @@ class Compilations(event.Listener):  # type: ignore[misc]
         if self._at_first:
             self._at_first()
             self._at_first = None
-            logger.info("Compiling the search kernels; later runs reuse them.", extra={"lasting": True})
+            progress.logger.info("Compiling the search kernels; later runs reuse them.", extra={"lasting": True})
         if not self._depth:
             # The compiler makes millions of small objects, and each collection would walk all of pandapower's too.
             self._collecting, self._parts = gc.isenabled(), _parts_of(function) - self._done | {function}

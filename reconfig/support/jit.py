@@ -85,12 +85,16 @@ def prune_caches() -> None:
 
 
 @cache
+def _compiler_source() -> bytes:
+    """Of the modules that shape the code of every kernel."""
+    return b"".join(Path(module.__file__ or "").read_bytes() for module in (by_address, by_reference, compiling))
+
+
+@cache
 def _digest(module_name: str) -> str:
     """Fingerprint a module and those it takes kernels or records from: numba alone would miss a changed callee."""
     module = sys.modules[module_name]
-    digest = hashlib.sha256(
-        b"".join(Path(each.__file__ or "").read_bytes() for each in (module, by_address, by_reference, compiling))
-    )
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes() + _compiler_source())
     borrowed = {
         value.__module__
         for value in vars(module).values()

@@ -10,6 +10,7 @@ from reconfig.adapter.limits import limits_of
 from reconfig.adapter.model.branches import Branches, branches_of
 from reconfig.adapter.model.injections import APPROXIMATED_TABLES, injections_of
 from reconfig.adapter.model.mapped import MappedGrid
+from reconfig.adapter.validation.schema import ZIP_COLUMNS
 from reconfig.grid.graphs import breadth_first
 from reconfig.grid.meshed import phasors_of
 from reconfig.grid.topology import no_load_voltages
@@ -39,7 +40,7 @@ def suits_solved_start(net: pandapowerNet) -> bool:
         return False
     if any(len(net[table]) for table in APPROXIMATED_TABLES):
         return False
-    if any(numbers(net.load, f"const_{kind}_percent", 0.0).any() for kind in ("z_p", "z_q", "i_p", "i_q")):
+    if any(numbers(net.load, column, 0.0).any() for column in ZIP_COLUMNS):
         return False  # pandapower's first step takes such loads at nominal voltage, so it gains nothing from a start.
     return not ((net.switch["et"] == "t3") & ~net.switch["closed"]).any()
 

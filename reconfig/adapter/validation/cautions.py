@@ -10,12 +10,11 @@ from reconfig.adapter.columns import numbers, positions
 from reconfig.adapter.validation.cleaning import read_table
 from reconfig.adapter.validation.faults import place
 from reconfig.adapter.validation.relations import bus_columns, busbars
-from reconfig.adapter.validation.schema import SIDES
+from reconfig.adapter.validation.schema import SIDES, ZIP_COLUMNS
 from reconfig.adapter.validation.three_phase import three_phase_cautions
 from reconfig.support.arrays import Bools, Floats
 
 _TAP_CHANGERS = ("Ratio", "Symmetrical", "Ideal")
-_ZIP_COLUMNS = tuple(f"const_{kind}_{power}_percent" for kind in "zi" for power in "pq")
 _INJECTING = ("sgen", "storage", "motor", "ward", "xward", "asymmetric_load", "asymmetric_sgen")
 _MOST_WINDING_RATIO = 1.3
 """Between a winding's rated voltage and its bus's. Real transformers stay far below it."""
@@ -134,13 +133,13 @@ def _mismatched_voltages(net: pandapowerNet) -> Iterator[str]:
 def _averaged_loads(net: pandapowerNet) -> Iterator[str]:
     """pandapower gives all that a busbar draws one voltage dependence: the plain mean of the loads at one bus."""
     on = numbers(net.load, "in_service") > 0
-    shares = np.column_stack([numbers(net.load, column, 0.0) for column in _ZIP_COLUMNS])
+    shares = np.column_stack([numbers(net.load, column, 0.0) for column in ZIP_COLUMNS])
     dependent = on & shares.any(axis=1)
     if not dependent.any():
         return
     busbar = busbars({name: read_table(net, name) for name in ("bus", "switch")})
     home = busbar[positions(net.bus, net.load["bus"])]
-    example = np.zeros((len(busbar), len(_ZIP_COLUMNS)))
+    example = np.zeros((len(busbar), len(ZIP_COLUMNS)))
     example[home[on]] = shares[on]
     mixed = np.zeros(len(busbar), dtype=bool)
     mixed[home[on & (shares != example[home]).any(axis=1)]] = True

@@ -20,6 +20,8 @@ class Rule(Enum):
     """Finite, and not negative."""
 
 
+ZIP_COLUMNS = tuple(f"const_{kind}_{power}_percent" for kind in "zi" for power in "pq")
+"""The shares of a load that follow the voltage."""
 SIDES = ("hv", "mv", "lv")
 SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 LOOKED_UP = ("bus", "ext_grid", "gen")

@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import in_service, numbers, texts
 from reconfig.adapter.validation.faults import Fault, faults_at, place
+from reconfig.adapter.validation.schema import ZIP_COLUMNS
 from reconfig.support.arrays import Bools
 
 DRAWING = ("load", "sgen", "asymmetric_load", "asymmetric_sgen")
@@ -23,7 +24,6 @@ _LEFT_OUT = {
     "impedance": "make it a line",
     **dict.fromkeys(("dcline", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar"), "take it out of service"),
 }
-_ZIP_COLUMNS = tuple(f"const_{kind}_{power}_percent" for kind in "zi" for power in "pq")
 
 
 def three_phase_faults(net: pandapowerNet) -> list[Fault]:
@@ -67,7 +67,7 @@ def three_phase_cautions(net: pandapowerNet) -> Iterator[str]:
                 f"{place(table, net[table].index[rows])}: type is neither wye nor delta, so it is solved as wye, or as "
                 "delta if it spells that. runpp_3ph by itself would leave it out, and give other figures."
             )
-    if (rows := in_service(net.load) & np.any([numbers(net.load, name, 0.0) for name in _ZIP_COLUMNS], axis=0)).any():
+    if (rows := in_service(net.load) & np.any([numbers(net.load, name, 0.0) for name in ZIP_COLUMNS], axis=0)).any():
         yield f"{place('load', net.load.index[rows])}: in a three-phase load flow it draws constant power."
 
 
