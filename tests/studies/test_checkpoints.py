@@ -23,7 +23,7 @@ from reconfig.studies.fingerprint import fingerprint, grid_data
 from tests.grids import loss_kw, random_grid
 from tests.released.surface import OUTAGES
 
-RELEASE = Path(__file__).parents[1] / "released" / "0.1.0"
+RELEASE = Path(__file__).parents[1] / "released" / "8796df4"
 
 
 @pytest.fixture(scope="module")
@@ -166,7 +166,7 @@ def test_a_checkpoint_of_version_1_is_upgraded_and_then_covers_everything(tmp_pa
 
 @pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
 def test_a_checkpoint_of_version_1_resumes_on_a_matpower_case(tmp_path):
-    """The fingerprint is the one that release 0.1.0 wrote. The case has charging, and taps without a rating."""
+    """The fingerprint is the one that release 8796df4 wrote. The case has charging, and taps without a rating."""
     study = "4989945be1b88c2670775914b296c6446261f4809ee17b03b4c1708a51618998"
     header = {"format": "reconfig study", "format_version": 1, "fingerprint": study}
     (path := tmp_path / "kept").write_text(
