@@ -20,16 +20,16 @@ import reconfig
 from reconfig.adapter.model.scenario import scenario_of
 from reconfig.adapter.results import loss_kw
 from reconfig.adapter.verification.loadflow import run_load_flow
-from reconfig.grid import flow as fast
+from reconfig.grid.flow import radial as fast
+from reconfig.grid.model import modes_of
+from reconfig.grid.task import nearest_radial
 from reconfig.options import Options
 from reconfig.pipeline.stages import pandapower_baseline
-from reconfig.radial.effort import budget_of
-from reconfig.radial.marginal import marginal_trees
-from reconfig.radial.operations import nearest_radial
-from reconfig.radial.optimise import best_in_cells, rounded, searcher_of
-from reconfig.radial.partition import nearest_trees, sections_of, transport_trees
-from reconfig.radial.refine import refine
-from reconfig.radial.searcher import modes_of
+from reconfig.search.arrays.anneal.refine import refine
+from reconfig.search.arrays.cells.marginal import marginal_trees
+from reconfig.search.arrays.cells.partition import nearest_trees, sections_of, transport_trees
+from reconfig.search.arrays.effort import budget_of
+from reconfig.search.arrays.optimise import best_in_cells, rounded, searcher_of
 from reconfig.support.threads import Threads
 
 PUBLIC = (

@@ -19,14 +19,14 @@ from reconfig.adapter.validation.faults import Fault
 from reconfig.adapter.validation.validate import find_faults
 from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.adapter.verification.tables import cells_and_substations
+from reconfig.engines.opendss.engine import OpenDssChecker
+from reconfig.engines.three_phase.engine import PandapowerChecker
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.grid.model import CLOSED, components
 from reconfig.options import Elements, Options
-from reconfig.phases.opendss.checker import OpenDssChecker
-from reconfig.phases.pandapower.checker import PandapowerChecker
-from reconfig.phases.search.moves import Moves
 from reconfig.pipeline.phased import refuse_unserved
 from reconfig.report.json import plain
+from reconfig.search.by_engine.moves import Moves
 from reconfig.support.arrays import Floats
 
 FORMAT_VERSION = 1

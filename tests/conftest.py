@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from reconfig.radial import optimise
+from reconfig.search.arrays import optimise
 
 
 @pytest.fixture(params=["proof", "heuristic"])

@@ -10,7 +10,7 @@ from reconfig.adapter.columns import in_service, names, numbers, positions
 from reconfig.adapter.results import RATED_TABLES, loadings_percent, loss_kw, source_outputs
 from reconfig.adapter.validation.cleaning import read_table
 from reconfig.adapter.validation.relations import busbars
-from reconfig.grid.scoring import POWER_SLACK_PU, VOLTAGE_SLACK_PU
+from reconfig.grid.scoring.score import POWER_SLACK_PU, VOLTAGE_SLACK_PU
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Floats
 

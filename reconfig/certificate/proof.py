@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reconfig.certificate.branching import Search
-from reconfig.certificate.layout import Layout
-from reconfig.certificate.potentials import Potentials
-from reconfig.certificate.pricing import Pricer
-from reconfig.certificate.question import Question
-from reconfig.certificate.rounding import BestKnown
+from reconfig.certificate.master.branching import BranchAndPrice
+from reconfig.certificate.master.potentials import Potentials
+from reconfig.certificate.master.rounding import BestKnown
+from reconfig.certificate.pricing.heads import Pricer
+from reconfig.certificate.problem.layout import Layout
+from reconfig.certificate.problem.question import Question
 from reconfig.grid.model import Grid
 from reconfig.grid.topology import Topology
 from reconfig.support import progress
@@ -106,7 +106,7 @@ class _Prover:
             short = bounds_pu < self.best.loss_pu * (1 - self._tolerance)
             if short[case] and layout.rows and self.work < self._most_work:
                 work = (self._most_work - self.work) / short[case:].sum()
-                search = Search(layout, self.best, self._tolerance, work)
+                search = BranchAndPrice(layout, self.best, self._tolerance, work)
                 for bound_pu in search.bounds_pu():
                     bounds_pu[case] = max(bounds_pu[case], bound_pu)
                     self._raise_to(bounds_pu.min(), self.work + search.work)

@@ -34,7 +34,10 @@ ARC = record_type(
         ("allowed", "?"),  # These two follow the branching. A forced arc is in every tree that holds its tail.
         ("forced", "?"),
         ("prize_pu", "f8"),
-        ("toll", "c16"),  # If its tail is a busbar that counts as a source; see `reconfig.certificate.stations`.
+        (
+            "toll",
+            "c16",
+        ),  # If its tail is a busbar that counts as a source; see `reconfig.certificate.problem.stations`.
         ("rebate", "f8"),
         ("gain", "f8"),  # Of v, by an ideal transformer at the tail.
         ("r_pu", "f8"),
@@ -121,7 +124,7 @@ TREE = record_type([("start", "i8"), ("end", "i8"), ("cost_pu", "f8")])
 MEMBER = record_type([("arc", "i8"), ("flow_pu", "f8")])
 
 
-class Workspace(NamedTuple):
+class PricingSpace(NamedTuple):
     """All that pricing reads and writes."""
 
     arcs: Records
@@ -136,7 +139,7 @@ class Workspace(NamedTuple):
     pieces: Ints
     """Rows of two earlier pieces and a path, any of which may be -1."""
     table: Floats
-    """By arc and price; see `reconfig.certificate.distant`."""
+    """By arc and price; see `reconfig.certificate.pricing.distant`."""
     levels_pu: Floats
     stairs_pu: Floats
     trees: Records

@@ -187,7 +187,7 @@ def _read(arguments: Mapping[str, Any], sources: Sources, outputs: Mapping[str, 
     destinations = Destinations([*sources.files, arguments["profiles"]])
     for name, what in outputs.items():
         destinations.claim(arguments[name], what)
-    from reconfig.radial.head_start import start_compiling
+    from reconfig.search.arrays.head_start import start_compiling
 
     start_compiling(arguments["threads"])  # Before pandapower is imported, which takes seconds.
     begin(Stage.FILE, "Loading")

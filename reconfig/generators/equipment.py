@@ -7,7 +7,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig.generators.plan import Plan, distances_m, lattice_edges
+from reconfig.generators.plan import Blueprint, distances_m, lattice_edges
 from reconfig.support.arrays import Floats, Ints
 
 _CABLE = "NA2XS2Y 1x185 RM/25 12/20 kV"
@@ -22,7 +22,7 @@ _BASE_MVA = 100.0
 """pandapower's tolerance is per unit. On a smaller base, rounding alone exceeds it on very short lines."""
 
 
-def build(plan: Plan, name: str, *, switches: bool) -> pandapowerNet:
+def build(plan: Blueprint, name: str, *, switches: bool) -> pandapowerNet:
     """Buses and lines keep the plan's numbering, and those at 110 kV follow them."""
     net, stations = pp.create_empty_network(name=name, sn_mva=_BASE_MVA), np.arange(plan.substations)
     infeeds_m, first, second = _transmission(plan)
@@ -72,7 +72,7 @@ def _lines(net: pandapowerNet, std_type: str, first: Ints, second: Ints, length_
     return _repeated(net.line, len(first)).assign(**ends, length_km=length_m / 1e3)
 
 
-def _cables(net: pandapowerNet, plan: Plan, carried_mw: Floats, *, switches: bool) -> pd.DataFrame:
+def _cables(net: pandapowerNet, plan: Blueprint, carried_mw: Floats, *, switches: bool) -> pd.DataFrame:
     first, second, closed = plan.first, plan.second, plan.closed
     rating_mva = math.sqrt(3) * _MEDIUM_KV * pp.load_std_type(net, _CABLE, "line")["max_i_ka"]
     parallel = _units(np.where(closed, np.minimum(carried_mw[first], carried_mw[second]), 0.0), rating_mva)
@@ -82,13 +82,13 @@ def _cables(net: pandapowerNet, plan: Plan, carried_mw: Floats, *, switches: boo
     )
 
 
-def _add_switches(net: pandapowerNet, plan: Plan) -> None:
+def _add_switches(net: pandapowerNet, plan: Blueprint) -> None:
     buses, lines = np.column_stack([plan.first, plan.second]).ravel(), np.repeat(np.arange(len(plan.first)), 2)
     names = net.line["name"].to_numpy()[lines] + " at " + net.bus["name"].to_numpy()[buses]
     pp.create_switches(net, buses, lines, "l", closed=plan.closed[lines] | (buses == plan.first[lines]), name=names)
 
 
-def _transmission(plan: Plan) -> tuple[Floats, Ints, Ints]:
+def _transmission(plan: Blueprint) -> tuple[Floats, Ints, Ints]:
     """The infeeds' places and the ends of the circuits, among the substations followed by the infeeds.
 
     The substations form a lattice. Each infeed stands beside two of them, one above the other, and serves both.

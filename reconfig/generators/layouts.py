@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
 from scipy.spatial import KDTree
 
-from reconfig.generators.plan import Plan, distances_m, lattice_edges
+from reconfig.generators.plan import Blueprint, distances_m, lattice_edges
 from reconfig.support.arrays import Floats, Ints
 
 _CONSUMERS_PER_SUBSTATION = 250
@@ -25,7 +25,7 @@ _FEEDER_MW = 3.0
 _LONGEST_BEND = 50
 
 
-def neighbours(consumers: int, rng: Generator) -> Plan:
+def neighbours(consumers: int, rng: Generator) -> Blueprint:
     side = _side(consumers)
     width_m = min(_SUBSTATION_WIDTH_M * side, _MOST_SPACING_M * math.sqrt(consumers))
     sites_m = _sites(side, width_m, rng)
@@ -34,7 +34,7 @@ def neighbours(consumers: int, rng: Generator) -> Plan:
     return _supplied(side, sites_m, homes_m, *_to_nearest(homes_m, rng.integers(2, 4, consumers)), rng)
 
 
-def lattice(consumers: int, rng: Generator) -> Plan:
+def lattice(consumers: int, rng: Generator) -> Blueprint:
     side, columns = _side(consumers), math.ceil(math.sqrt(consumers))
     sites_m = _sites(side, _STREET_M * columns, rng)
     row, column = np.divmod(np.arange(consumers), columns)
@@ -42,7 +42,7 @@ def lattice(consumers: int, rng: Generator) -> Plan:
     return _supplied(side, sites_m, homes_m, *lattice_edges(consumers, columns), rng)
 
 
-def feeder(consumers: int, rng: Generator) -> Plan:
+def feeder(consumers: int, rng: Generator) -> Blueprint:
     """A meander. Its length and its load are capped, so that the voltage holds at any depth."""
     step_m, columns = min(_MOST_SPACING_M, _LONGEST_FEEDER_M / consumers), min(math.isqrt(consumers) + 1, _LONGEST_BEND)
     row, along = np.divmod(np.arange(consumers), columns)
@@ -55,10 +55,14 @@ def feeder(consumers: int, rng: Generator) -> Plan:
     first = np.concatenate([parent[2:], near, [1]])
     second = np.concatenate([np.arange(2, consumers + 2), far, [consumers + 1]])
     load_mw = _loads_mw(consumers, _FEEDER_MW, rng)
-    return Plan(np.vstack([sites_m, homes_m]), 2, 1, first, second, parent, load_mw)
+    return Blueprint(np.vstack([sites_m, homes_m]), 2, 1, first, second, parent, load_mw)
 
 
-LAYOUTS: dict[str, Callable[[int, Generator], Plan]] = {"neighbours": neighbours, "lattice": lattice, "feeder": feeder}
+LAYOUTS: dict[str, Callable[[int, Generator], Blueprint]] = {
+    "neighbours": neighbours,
+    "lattice": lattice,
+    "feeder": feeder,
+}
 
 
 def _side(consumers: int) -> int:
@@ -116,7 +120,7 @@ def _bridges(one: Ints, other: Ints, length_m: Floats) -> Ints:
     return np.asarray(crossing[forest.data.astype(np.int64) - 1])
 
 
-def _supplied(side: int, sites_m: Floats, homes_m: Floats, first: Ints, second: Ints, rng: Generator) -> Plan:
+def _supplied(side: int, sites_m: Floats, homes_m: Floats, first: Ints, second: Ints, rng: Generator) -> Blueprint:
     """Add the feeders' first lines. As found, everyone is on a shortest path for randomly stretched lengths."""
     stations, feeders = len(sites_m), int(np.clip(len(homes_m) // (5 * len(sites_m)), 1, _FEEDERS))
     heads = KDTree(homes_m).query(sites_m, range(1, feeders + 1))[1].ravel()
@@ -126,4 +130,4 @@ def _supplied(side: int, sites_m: Floats, homes_m: Floats, first: Ints, second: 
     graph = _graph(len(points_m), first, second, stretched_m)
     parent = dijkstra(graph, False, np.arange(stations), return_predecessors=True, min_only=True)[1]
     load_mw = _loads_mw(len(homes_m), stations * _SUBSTATION_MW, rng)
-    return Plan(points_m, side, side, first, second, np.maximum(parent, -1).astype(np.int64), load_mw)
+    return Blueprint(points_m, side, side, first, second, np.maximum(parent, -1).astype(np.int64), load_mw)

@@ -8,7 +8,7 @@ from reconfig.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Plan:
+class Blueprint:
     points_m: Floats
     """Shape (points, 2): the substations row by row, then the consumers."""
     rows: int

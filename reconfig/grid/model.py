@@ -205,3 +205,12 @@ def sum_by(group: Ints, values: Complexes, size: int) -> Complexes:
     if values.ndim == 2:
         return np.stack([sum_by(group, column, size) for column in values.T], axis=1)
     return np.asarray(np.bincount(group, values.real, size) + 1j * np.bincount(group, values.imag, size))
+
+
+def cheapest_open_mode(grid: Grid) -> Modes:
+    """For each operable edge, the open mode that takes the fewest operations."""
+    return np.asarray(OPEN_FROM + grid.operations[:, OPEN_FROM:].view(np.uint8).argmin(axis=1), dtype=np.int8)
+
+
+def modes_of(grid: Grid, closed: Bools) -> Modes:
+    return np.where(closed, CLOSED, cheapest_open_mode(grid)).astype(np.int8)

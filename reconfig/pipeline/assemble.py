@@ -11,8 +11,9 @@ from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.select import with_mrids
 from reconfig.adapter.switching import switching_between
 from reconfig.adapter.verification import tables
-from reconfig.adapter.verification.checker import CheckedPlan
+from reconfig.engines.balanced.engine import CheckedPlan
 from reconfig.findings import Bound, Certificate, Energy, Findings
+from reconfig.grid.flow.resistive import resistive_loss_kw
 from reconfig.grid.model import CLOSED, Grid
 from reconfig.pipeline.assumptions import new_violations, plain_options, reliability_assumptions, unchecked
 from reconfig.pipeline.confirm import Confirmed
@@ -24,13 +25,10 @@ from reconfig.planning.feeders import reliability_tables
 from reconfig.planning.order import switching_order, verified_order
 from reconfig.planning.other_loads import may_break_limits, operating_points
 from reconfig.planning.prices import prices
-from reconfig.radial.bound import resistive_loss_kw
-from reconfig.radial.dark import as_radial
-from reconfig.radial.task import Proposal
+from reconfig.search.arrays.proposal import Proposal
+from reconfig.search.arrays.restoration.dark import as_radial
 from reconfig.support.arrays import Complexes, Modes
-
-_MOST_TO_SHORTEN = 1000
-"""Shortening a plan of more operations takes longer than finding it, so it is done only for `saving_share`."""
+from reconfig.thresholds import MOST_OPERATIONS_TO_SHORTEN
 
 
 def findings_of(
@@ -88,7 +86,7 @@ def findings_of(
 
 
 def _may_shorten(scenario: Scenario, plan: CheckedPlan, operations: int) -> bool:
-    if operations > _MOST_TO_SHORTEN:
+    if operations > MOST_OPERATIONS_TO_SHORTEN:
         return False
     options, saves = scenario.options, plan.after.figures.loss_kw < plan.loss_kw_before
     return saves and not options.outage and not {"objective", "saving_share", "method"} & options.given.keys()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from reconfig.adapter.model.failures import DEFAULTS
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.adapter.verification.checker import CheckedPlan
+from reconfig.engines.balanced.engine import CheckedPlan
 from reconfig.options import Options
 
 _DEFAULTS_IN_WORDS = {

@@ -7,17 +7,16 @@ import numpy as np
 from reconfig.adapter.columns import numbers
 from reconfig.adapter.model.fault_model import fault_model_of
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.adapter.verification.checker import CheckedPlan, Checker
 from reconfig.adapter.verification.short_circuit import missing_data, solved
 from reconfig.adapter.verification.tables import elements_of
+from reconfig.engines.balanced.engine import CheckedPlan, Checker
 from reconfig.errors import ConvergenceError, InputError
-from reconfig.grid.flow import converged, loss_kw
-from reconfig.grid.meshed import live_nodes, summary_of
+from reconfig.grid.flow.meshed import live_nodes, summary_of
+from reconfig.grid.flow.radial import converged, loss_kw
 from reconfig.grid.model import CLOSED
-from reconfig.radial.objectives import best_state
-from reconfig.radial.operations import nearest_radial
-from reconfig.radial.search import runners_up
-from reconfig.radial.task import Proposal
+from reconfig.grid.task import nearest_radial
+from reconfig.search.arrays.proposal import Proposal
+from reconfig.search.arrays.search import best_state, runners_up
 
 AGREEMENT = 1e-4
 """The share of the loss by which the search's load flow may differ from pandapower's without that mattering."""

@@ -8,12 +8,12 @@ import numpy as np
 
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.errors import ConvergenceError, InputError
-from reconfig.grid.flow import converged, loss_kw, violation
+from reconfig.grid.flow.radial import converged, loss_kw, violation
 from reconfig.grid.model import SAIDI, SAIFI
-from reconfig.grid.scoring import PER_VIOLATION
+from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.pipeline.confirm import propose
-from reconfig.radial.objectives import best_state
-from reconfig.radial.task import Proposal
+from reconfig.search.arrays.proposal import Proposal
+from reconfig.search.arrays.search import best_state
 from reconfig.support import progress
 from reconfig.support.arrays import Floats
 from reconfig.support.threads import threads

@@ -10,9 +10,9 @@ from reconfig.adapter.limits import SOURCE_TABLES, is_source
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.results import source_outputs
 from reconfig.adapter.validation.faults import place
-from reconfig.adapter.verification.checker import CheckedPlan
 from reconfig.adapter.verification.tables import elements_of
-from reconfig.radial.task import Proposal
+from reconfig.engines.balanced.engine import CheckedPlan
+from reconfig.search.arrays.proposal import Proposal
 from reconfig.support.arrays import Floats
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from reconfig.engines.engine import Checked, PhaseChecker, listed
+from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE
 from reconfig.findings import Status
 from reconfig.options import Options
-from reconfig.phases.checker import Checked, PhaseChecker, listed
-from reconfig.phases.gauges import LOADING, UNBALANCE, VOLTAGE
-from reconfig.phases.search.search import Searched, Settled
+from reconfig.search.by_engine.search import Searched, Settled
 
 _AGREEMENT = 1e-3
 """The share of the loss by which the search's load flow may differ from the check's without a note."""

@@ -12,20 +12,20 @@ from reconfig.adapter.model.scenario import scenario_of
 from reconfig.adapter.select import with_mrids
 from reconfig.adapter.validation.baseline import Baseline
 from reconfig.adapter.verification import tables
+from reconfig.engines.engine import Checked, PhaseChecker
+from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges
+from reconfig.engines.opendss.engine import OpenDssChecker
+from reconfig.engines.three_phase.engine import PandapowerChecker
 from reconfig.errors import InputError
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.findings import FaultLevels, Figures, Findings
 from reconfig.options import Options
-from reconfig.phases.checker import Checked, PhaseChecker
-from reconfig.phases.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges
-from reconfig.phases.opendss.checker import OpenDssChecker
-from reconfig.phases.pandapower.checker import PandapowerChecker
-from reconfig.phases.search.search import Searched, Settled, search_phases, settle, work_for
 from reconfig.pipeline import phase_notes
 from reconfig.pipeline.assumptions import plain_options
 from reconfig.planning import other_loads, prices
 from reconfig.planning.phase_curve import phase_curve
 from reconfig.planning.phase_order import phase_order, verified_order
+from reconfig.search.by_engine.search import Searched, Settled, search_phases, settle, work_for
 from reconfig.support.progress import Stage, begin
 
 _SERVED = frozenset(

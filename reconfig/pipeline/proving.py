@@ -9,16 +9,16 @@ import numpy as np
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.validation.faults import place
-from reconfig.adapter.verification.checker import CheckedPlan, Checker
 from reconfig.adapter.verification.tables import elements_of
-from reconfig.certificate.obstacles import Kind, NotCoveredError
+from reconfig.certificate.problem.obstacles import Kind, NotCoveredError
+from reconfig.engines.balanced.engine import CheckedPlan, Checker
 from reconfig.findings import OPTIMAL_GAP, Certificate
-from reconfig.grid.meshed import live_nodes, summary_of
+from reconfig.grid.flow.meshed import live_nodes, summary_of
 from reconfig.pipeline.confirm import EXACT, Confirmed
-from reconfig.radial.effort import budget_of
-from reconfig.radial.enumeration import best_of_all_states
-from reconfig.radial.pruning import NEGLIGIBLE
-from reconfig.radial.task import Proposal
+from reconfig.search.arrays.effort import budget_of
+from reconfig.search.arrays.enumeration import best_of_all_states
+from reconfig.search.arrays.operations.pruning import NEGLIGIBLE
+from reconfig.search.arrays.proposal import Proposal
 from reconfig.support.arrays import Modes
 from reconfig.support.threads import threads
 

@@ -16,8 +16,8 @@ from reconfig.pipeline.assemble import findings_of
 from reconfig.pipeline.confirm import confirm, propose
 from reconfig.pipeline.phased import refuse_unserved, run_phases
 from reconfig.pipeline.proving import certify
-from reconfig.radial.head_start import finish_compiling, start_compiling
-from reconfig.radial.task import Proposal
+from reconfig.search.arrays.head_start import finish_compiling, start_compiling
+from reconfig.search.arrays.proposal import Proposal
 from reconfig.support.progress import Stage, begin
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from reconfig.adapter.model.roles import DISCONNECTOR
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.validation.faults import place
-from reconfig.adapter.verification.checker import CheckedPlan
+from reconfig.engines.balanced.engine import CheckedPlan
 from reconfig.findings import OPTIMAL_GAP, Certificate, Status
 from reconfig.grid.model import CLOSED, reached, reached_downward
 from reconfig.pipeline.confirm import AGREEMENT, EXACT, Confirmed, transmission_advice, whole_grid_is_transmission
 from reconfig.pipeline.limit_notes import overdriven_generators, reserves_used, unmeetable_limits
-from reconfig.radial.task import Proposal
+from reconfig.search.arrays.proposal import Proposal
 from reconfig.support.arrays import Bools
 
 

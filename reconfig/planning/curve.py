@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from reconfig.findings import ShortPlan
-from reconfig.grid.flow import Flow, loss_kw, operations, violation
+from reconfig.grid.flow.radial import Flow, loss_kw, operations, violation
 from reconfig.grid.model import Grid
-from reconfig.grid.records import State
+from reconfig.grid.sweep.records import State
 from reconfig.grid.topology import topology_of
 from reconfig.options import Options
-from reconfig.radial.beam import best_by_operations
-from reconfig.radial.effort import Budget, budget_of
-from reconfig.radial.optimise import searcher_of
-from reconfig.radial.pruning import undone
-from reconfig.radial.searcher import Searcher
-from reconfig.radial.short_plan import short_plan
+from reconfig.search.arrays.effort import Budget, budget_of
+from reconfig.search.arrays.exchange.searcher import Searcher
+from reconfig.search.arrays.operations.beam import best_by_operations
+from reconfig.search.arrays.operations.pruning import undone
+from reconfig.search.arrays.operations.short_plan import short_plan
+from reconfig.search.arrays.optimise import searcher_of
 from reconfig.support.arrays import Modes
 from reconfig.support.threads import threads
 

@@ -16,7 +16,7 @@ from reconfig.adapter.switching import apply_switching
 from reconfig.adapter.validation.relations import bus_columns
 from reconfig.adapter.validation.schema import SWITCHED_TABLES
 from reconfig.adapter.verification.loadflow import run_load_flow
-from reconfig.adapter.verification.verify import check_state
+from reconfig.engines.balanced.verify import check_state
 from reconfig.planning.sequence import Move, Sequencer
 from reconfig.support import progress
 from reconfig.support.arrays import Modes

@@ -7,7 +7,7 @@ from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.operating_points import steps_of
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.grid.meshed import summaries_by_step, summary_of
+from reconfig.grid.flow.meshed import summaries_by_step, summary_of
 from reconfig.support.arrays import Floats, Modes
 
 _FIGURES = ("min_vm_pu", "max_vm_pu", "violations")

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from reconfig.phases.search.explorer import Explorer
-from reconfig.phases.search.search import Searched, Settled
+from reconfig.search.by_engine.explorer import Explorer
+from reconfig.search.by_engine.search import Searched, Settled
 
 
 def phase_curve(searched: Searched, settled: Settled, work: float) -> pd.DataFrame:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from reconfig.phases.checker import PhaseChecker
-from reconfig.phases.gauges import LOADING, VOLTAGE
-from reconfig.phases.search.explorer import Explorer
-from reconfig.phases.search.moves import Moves, toggled
-from reconfig.phases.search.ranking import Ranking, with_room
+from reconfig.engines.engine import PhaseChecker
+from reconfig.engines.gauges import LOADING, VOLTAGE
 from reconfig.planning.order import with_places
+from reconfig.search.by_engine.explorer import Explorer
+from reconfig.search.by_engine.moves import Moves, toggled
+from reconfig.search.by_engine.ranking import Ranking, with_room
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints
 
 MOST_ANGLE_DEGREE = 15.0

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.grid.prices import marginal_losses
+from reconfig.grid.flow.prices import marginal_losses
 from reconfig.support.arrays import Modes
 
 COLUMNS = ["price_kw_per_mw_before", "price_kw_per_mw_after"]

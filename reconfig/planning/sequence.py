@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reconfig.grid.flow.meshed import FlowSummary, live_nodes, summary_of
 from reconfig.grid.graphs import breadth_first
-from reconfig.grid.meshed import FlowSummary, live_nodes, summary_of
 from reconfig.grid.model import CLOSED, TRANSFORMER, Grid, components
 from reconfig.grid.topology import Topology, no_load_voltages
-from reconfig.radial.moves import SAME_VIOLATION
+from reconfig.search.arrays.exchange.moves import SAME_VIOLATION
 from reconfig.support.arrays import Ints, Modes
 
 MOST_SHIFT_DEGREE = 5.0

@@ -11,11 +11,11 @@ from reconfig.adapter.columns import names
 from reconfig.adapter.model.scenario import scenario_of
 from reconfig.adapter.select import resolve
 from reconfig.adapter.validation.baseline import Baseline
+from reconfig.engines.opendss.engine import OpenDssChecker
 from reconfig.errors import InputError, ReconfigWarning
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.files.paths import PathLike
 from reconfig.options import Elements, Options, options_from
-from reconfig.phases.opendss.checker import OpenDssChecker
 from reconfig.pipeline.stages import read_baseline, run_stages
 from reconfig.studies.checkpoint import Checkpoint, Row
 from reconfig.studies.fingerprint import file_digest, fingerprint, grid_data, stored_options

@@ -13,10 +13,10 @@ from pandapower import pandapowerNet
 
 from reconfig.adapter.model.scenario import scenario_of
 from reconfig.adapter.switching import switching_between
-from reconfig.adapter.verification.checker import Checker
+from reconfig.engines.balanced.engine import Checker
 from reconfig.errors import InputError, ReconfigWarning
 from reconfig.files.opendss.model import OpenDssModel
-from reconfig.grid.scoring import PER_VIOLATION
+from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.options import options_from
 from reconfig.pipeline.assumptions import reliability_assumptions
 from reconfig.pipeline.front import POSITIONS, Index, Point, front

@@ -9,7 +9,7 @@ from reconfig.support.arrays import Floats, Ints
 from reconfig.transport.dual import Point, all_prices, point_at
 from reconfig.transport.numerics.interior import cheapest_flows, interior_start, shifted
 from reconfig.transport.numerics.links import totals
-from reconfig.transport.numerics.model import Plan
+from reconfig.transport.numerics.model import Allocation
 from reconfig.transport.numerics.network import Network
 from reconfig.transport.problem import Problem
 
@@ -50,14 +50,14 @@ def recovery_at(network: Network, point: Point) -> Recovery:
     )
 
 
-def unrouted(network: Network, point: Point) -> Plan:
+def unrouted(network: Network, point: Point) -> Allocation:
     """The cells and the flows of equation (5), as they are."""
     feasible = network.balanced(point.surplus)
     value = point.assignment_cost + float(network.links.value(point.flows).sum()) if feasible else np.inf
-    return Plan(point.flows, point.masses, value, feasible)
+    return Allocation(point.flows, point.masses, value, feasible)
 
 
-def route(network: Network, point: Point) -> Plan:
+def route(network: Network, point: Point) -> Allocation:
     """The cells with the cheapest flows that feed them, if any do."""
     plan = unrouted(network, point)
     if plan.feasible:
@@ -74,7 +74,7 @@ def route(network: Network, point: Point) -> Plan:
     )
     if not network.balanced(network.surplus(flows, point.masses)):
         return plan
-    return Plan(flows, point.masses, point.assignment_cost + float(links.value(flows).sum()), feasible=True)
+    return Allocation(flows, point.masses, point.assignment_cost + float(links.value(flows).sum()), feasible=True)
 
 
 def typical_price(network: Network, point: Point) -> float:

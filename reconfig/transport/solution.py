@@ -9,7 +9,7 @@ import numpy as np
 
 from reconfig.support.arrays import Floats, Ints
 from reconfig.transport.dual import Point, node_surplus
-from reconfig.transport.numerics.model import Plan
+from reconfig.transport.numerics.model import Allocation
 from reconfig.transport.numerics.network import Network
 from reconfig.transport.problem import Problem
 from reconfig.transport.recovery import Recovery, recovery_at
@@ -65,7 +65,7 @@ class Solution:
     """
 
     def __init__(
-        self, problem: Problem, point: Point, plan: Plan, gap: float, status: Status, history: History
+        self, problem: Problem, point: Point, plan: Allocation, gap: float, status: Status, history: History
     ) -> None:
         network = problem._network
         self._problem, self._point, self._plan = problem, point, plan

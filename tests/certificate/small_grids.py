@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from reconfig.grid.flow import Flow, loss_kw
-from reconfig.grid.meshed import live_nodes, summary_of
+from reconfig.grid.flow.meshed import live_nodes, summary_of
+from reconfig.grid.flow.radial import Flow, loss_kw
 from reconfig.grid.model import CLOSED, OFF, OPEN_FROM, OPEN_TO, TRANSFORMER, Grid, Steps, plain_edges, plain_nodes
 from reconfig.grid.topology import topology_of
 

@@ -7,10 +7,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from reconfig.certificate import pricing, stations
-from reconfig.certificate.obstacles import NotCoveredError
+from reconfig.certificate.pricing import heads as pricing
+from reconfig.certificate.problem import stations
+from reconfig.certificate.problem.obstacles import NotCoveredError
 from reconfig.certificate.proof import prove
-from reconfig.grid.meshed import live_nodes, summary_of
+from reconfig.grid.flow.meshed import live_nodes, summary_of
 from reconfig.grid.topology import topology_of
 from tests.certificate.small_grids import all_states, small_grid
 

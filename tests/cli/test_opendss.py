@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import reconfig
 from reconfig.cli import app
 from tests import test_examples
-from tests.phases.feeders import judged, loss_kw, open_lines
+from tests.engines.feeders import judged, loss_kw, open_lines
 
 ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")

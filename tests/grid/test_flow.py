@@ -5,7 +5,7 @@ import pytest
 
 from reconfig.adapter.model.scenario import scenario_of
 from reconfig.adapter.validation.baseline import baseline_of
-from reconfig.grid import flow as fast
+from reconfig.grid.flow import radial as fast
 from reconfig.options import Options
 from tests.grids import empty, loss_kw, public
 

@@ -71,8 +71,8 @@ def test_a_method_that_stops_early_keeps_its_state_and_learns_its_gap():
     ("options", "adopted"), [({}, True), ({"max_operations": 2}, False), ({"operation_cost_kw": 50}, False)]
 )
 def test_a_better_state_is_adopted_if_the_options_allow(options, adopted, monkeypatch, no_enumeration):
-    monkeypatch.setattr("reconfig.radial.optimise.best_of_all_states", lambda *_: None)
-    monkeypatch.setattr("reconfig.radial.optimise.improve", lambda _, starts, *__: starts[0])
+    monkeypatch.setattr("reconfig.search.arrays.optimise.best_of_all_states", lambda *_: None)
+    monkeypatch.setattr("reconfig.search.arrays.optimise.improve", lambda _, starts, *__: starts[0])
     result = reconfig.reconfigure(public("case33bw"), prove=True, ignore_limits=True, **options)
     assert loss_kw(result.net) == pytest.approx(CASE33_KW if adopted else result.loss_kw_before, abs=1e-3)
     assert result.certificate.lower_bound_kw == pytest.approx(CASE33_KW, rel=1e-4)
@@ -160,5 +160,5 @@ def test_the_pipeline_loads_none_of_the_kernels():
     code = "import sys, reconfig.pipeline.stages; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert [name for name in loaded.split() if name.startswith("reconfig.certificate.")] == [
-        "reconfig.certificate.obstacles"
+        "reconfig.certificate.problem.obstacles"
     ]

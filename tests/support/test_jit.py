@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import reconfig
-from reconfig.grid.scoring import evaluate
-from reconfig.radial.anneal import anneal
-from reconfig.radial.exchange import try_exchanges
-from reconfig.radial.head_start import compile_load_flow, compile_search
+from reconfig.grid.scoring.score import evaluate
+from reconfig.search.arrays.anneal.fixed_current import anneal
+from reconfig.search.arrays.exchange.descent import try_exchanges
+from reconfig.search.arrays.head_start import compile_load_flow, compile_search
 from reconfig.support import jit
 from reconfig.support.by_address import address_of, call_at
 from reconfig.support.by_reference import by_reference

@@ -12,7 +12,7 @@ from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.modes import Choices
 from reconfig.adapter.model.roles import Roles
 from reconfig.adapter.model.supply import keep_in_parallel, worth_modelling
-from reconfig.grid.meshed import JOINT_PU
+from reconfig.grid.flow.meshed import JOINT_PU
 from reconfig.grid.model import (
     CLOSED,
     DISTRIBUTION,

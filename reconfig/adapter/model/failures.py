@@ -10,7 +10,7 @@ from reconfig.adapter.model.branches import Branches
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.roles import Roles
 from reconfig.grid.model import EDGE_RISK, ENS, NODE_RISK, SAIDI, SAIFI, reached
-from reconfig.grid.reliability import interruptions, sum_over_zones
+from reconfig.grid.scoring.reliability import interruptions, sum_over_zones
 from reconfig.grid.topology import Topology
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Floats, Ints, Modes, Records

@@ -12,9 +12,10 @@ from reconfig.adapter.columns import numbers, positions
 from reconfig.adapter.model.injections import SIGNS
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.errors import InputError
-from reconfig.grid.series import FEW_STEPS, Series
+from reconfig.grid.flow.series import Series
 from reconfig.options import Options
 from reconfig.support.arrays import Floats, Ints
+from reconfig.thresholds import FEW_STEPS
 
 
 @dataclass(frozen=True)

@@ -35,13 +35,13 @@ from reconfig.adapter.select import resolve
 from reconfig.adapter.switching import switching_between
 from reconfig.adapter.validation.baseline import Baseline
 from reconfig.errors import InputError
+from reconfig.grid.flow.meshed import live_nodes
+from reconfig.grid.flow.series import Scanner
 from reconfig.grid.graphs import without_leaves
-from reconfig.grid.meshed import live_nodes
 from reconfig.grid.model import CLOSED, NO_RISKS, SAIDI, SAIFI, TRANSFORMER, Grid, Risks, components
-from reconfig.grid.series import Scanner
+from reconfig.grid.task import Task
 from reconfig.grid.topology import Topology, topology_of
 from reconfig.options import Options
-from reconfig.radial.task import Task
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
 from reconfig.support.threads import threads
 

@@ -11,14 +11,13 @@ from reconfig.adapter.model.branches import Branches, branches_of
 from reconfig.adapter.model.injections import APPROXIMATED_TABLES, injections_of
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.validation.schema import ZIP_COLUMNS
+from reconfig.grid.flow.meshed import phasors_of
 from reconfig.grid.graphs import breadth_first
-from reconfig.grid.meshed import phasors_of
 from reconfig.grid.topology import no_load_voltages
 from reconfig.options import Options
 from reconfig.support.arrays import Complexes, Modes
+from reconfig.thresholds import FEWEST_BUSES_FOR_SOLVED_START
 
-FEWEST_BUSES_FOR_SOLVED_START = 250
-"""Below this, a start saves only milliseconds, and pandapower finds the voltages on its own."""
 _LOWEST_VM_PU = 0.8
 """Nearer to collapse, pandapower might accept voltages that it would not find on its own."""
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv")}

@@ -13,7 +13,7 @@ from reconfig.adapter.validation.cleaning import read_table, type_of
 from reconfig.adapter.validation.faults import Fault, place, sentences
 from reconfig.adapter.validation.schema import REQUIRED, Rule, rules_of
 from reconfig.adapter.validation.validate import validated_copy
-from reconfig.grid.meshed import JOINT_PU
+from reconfig.grid.flow.meshed import JOINT_PU
 from reconfig.options import Options
 from reconfig.support.arrays import Bools
 

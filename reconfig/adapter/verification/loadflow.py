@@ -17,7 +17,7 @@ from reconfig.adapter.model.start import SolvedStart, no_load_start
 from reconfig.adapter.validation.relations import bus_columns
 from reconfig.adapter.validation.schema import LOOKED_UP, REQUIRED
 from reconfig.errors import InputError
-from reconfig.grid.meshed import JOINT_PU
+from reconfig.grid.flow.meshed import JOINT_PU
 from reconfig.support.arrays import Bools, Floats
 
 PANDAPOWER_COMPLAINTS = (UserWarning, ValueError, LookupError, TypeError, AttributeError, NotImplementedError)

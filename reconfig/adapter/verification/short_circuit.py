@@ -16,6 +16,7 @@ from reconfig.adapter.verification.loadflow import PANDAPOWER_COMPLAINTS, copy_r
 from reconfig.errors import InputError
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Floats
+from reconfig.thresholds import MOST_BUSES_TO_INVERT
 
 Case = Literal["min", "max"]
 """The least current is that of a two-phase fault without generation; the greatest that of a three-phase fault."""
@@ -25,8 +26,6 @@ _INFEED_DATA = {
     "sgen": ("sn_mva", "k"),
     "motor": ("vn_kv", "lrc_pu", "efficiency_n_percent", "cos_phi_n", "rx"),
 }
-_MOST_BUSES_TO_INVERT = 1500
-"""Up to this size pandapower inverts the whole admittance matrix, which is faster than solving bus by bus."""
 
 
 def missing_data(net: pandapowerNet, options: Options, case: Case) -> list[str]:
@@ -71,7 +70,7 @@ def solved(net: pandapowerNet, options: Options, case: Case, buses: Bools | None
     wanted = None if buses is None else view.bus.index[buses].to_numpy()
     try:
         with warnings.catch_warnings(action="ignore"):
-            whole = len(net.bus) <= _MOST_BUSES_TO_INVERT
+            whole = len(net.bus) <= MOST_BUSES_TO_INVERT
             calc_sc(view, bus=wanted, case=case, fault="2ph" if case == "min" else "3ph", inverse_y=whole)
     except (*PANDAPOWER_COMPLAINTS, RuntimeError, ArithmeticError) as error:
         raise InputError(f"pandapower cannot work out fault currents in this network: {error!r}.") from error

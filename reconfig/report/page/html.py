@@ -20,6 +20,7 @@ from reconfig.report.page.webmap import Spec, map_figures
 from reconfig.report.summary import tables_of, text_table
 from reconfig.support.optional import require
 from reconfig.support.version import __version__
+from reconfig.thresholds import MOST_BUSES_FOR_REPORTED_FAULTS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,8 +31,6 @@ logger = logging.getLogger("reconfig")
 
 FORMAT_VERSION = 1
 MOST_ROWS = 1000
-_MOST_BUSES_FOR_FAULTS = 20_000
-"""Beyond this size, fault currents take so long that a report has them only on request."""
 MOST_ORDER_WORK = 200_000
 """Operations times (buses + `_LOAD_FLOW_OVERHEAD_BUSES`), since the switching order costs a load flow per operation."""
 _LOAD_FLOW_OVERHEAD_BUSES = 2000
@@ -60,7 +59,7 @@ def write_report(findings: Findings, path: PathLike) -> None:
 
 def shows_fault_levels(buses: int) -> bool:
     """Whether the report of a balanced run works them out without being asked."""
-    return buses <= _MOST_BUSES_FOR_FAULTS
+    return buses <= MOST_BUSES_FOR_REPORTED_FAULTS
 
 
 def _content(findings: Findings) -> dict[str, Any]:

@@ -15,7 +15,7 @@ _HUB_FACTOR = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Allocation:
     """A point of the relaxation (2): a solution of it if `feasible`."""
 
     flows: Floats
@@ -30,7 +30,7 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    plan: Plan
+    plan: Allocation
     prices: Floats
     predicted: float
     """The model's dual value at `prices`. The true one is no higher."""
@@ -76,7 +76,7 @@ def solve_model(network: Network, groups: Groups, centre: Floats, radii: Floats,
     surplus = network.surplus(flows, masses)
     # A huge finite bound would turn the rounding error of a price into a huge loss of dual value.
     prices = network.project((centre + change[:hub]).clip(*network.supporting_range(flows, 1e3 * mass)))
-    plan = Plan(flows, masses, value, network.balanced(surplus), groups, shares)
+    plan = Allocation(flows, masses, value, network.balanced(surplus), groups, shares)
     return Step(plan, prices, value + float(prices @ surplus), -surplus[network.outlets])
 
 

@@ -1,0 +1,1 @@
+"""The master problem that sets the prizes, and the branching over it."""

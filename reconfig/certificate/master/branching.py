@@ -1,0 +1,127 @@
+"""Branch and price: the states are split by the arc that fills a row, until each part's bound is high enough."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from reconfig.certificate.master.prizes import Bounder, Estimate
+from reconfig.certificate.master.rounding import BestKnown
+from reconfig.certificate.problem.layout import Layout
+from reconfig.grid.model import CLOSED
+from reconfig.support.arrays import Bools, Floats, Modes
+
+_FIRST_COARSENESS, _FINER, _ATTEMPTS = 0.35, 0.6, 3
+_FOR_PRIZES = 0.6
+"""The share of the work left that the search for prizes may take, so that some remains to prove them."""
+_WHOLE = 1e-3
+"""An arc whose share is this near to none or all is not branched on."""
+
+
+@dataclass(frozen=True, order=True)
+class _Part:
+    """The states that use only the allowed arcs."""
+
+    estimate_pu: float
+    number: int
+    bound_pu: float = field(compare=False)
+    allowed: Bools = field(compare=False)
+    prizes_pu: Floats = field(compare=False)
+
+
+class BranchAndPrice:
+    """The proof for the states of one layout."""
+
+    def __init__(self, layout: Layout, best: BestKnown, tolerance: float, work: float) -> None:
+        self._layout, self._best, self._tolerance, self._most_work = layout, best, tolerance, work
+        self._bounder, self._goal_pu = Bounder(layout, layout.arcs_of(best.mode), tolerance), best.loss_pu
+        self._aim_at(best.mode, np.ones(len(layout.arcs), dtype=bool))
+
+    def _aim_at(self, mode: Modes, allowed: Bools) -> None:
+        """Lower the goal to the best loss known. No bound can pass what the labels make of a state, either."""
+        layout, used = self._layout, self._layout.arcs_of(mode)
+        labelled_pu, self._goal_pu = self._bounder.loss_of(used, allowed), min(self._goal_pu, self._best.loss_pu)
+        is_state = (mode[layout.always_closed] == CLOSED).all() and layout.fills_all(used | (layout.arcs["tail"] < 0))
+        if is_state and labelled_pu < self._goal_pu * (1 - self._tolerance / 2):
+            self._goal_pu = labelled_pu
+
+    @property
+    def work(self) -> int:
+        return self._bounder.work
+
+    def bounds_pu(self) -> Iterator[float]:
+        """Ever higher bounds, until one is within the tolerance of the best state known, or the work is spent."""
+        everything, finished_pu, number = np.ones(len(self._layout.arcs), dtype=bool), math.inf, itertools.count(1)
+        waiting = [_Part(0.0, 0, 0.0, everything, self._bounder.first_prizes_pu)]
+        while waiting and self.work < self._most_work:
+            part = heapq.heappop(waiting)
+            if part.bound_pu < self._needed_pu:
+                part = self._bounded(part)
+            final = part.bound_pu >= self._needed_pu or self.work >= self._most_work
+            halves = None if final else self._halves(part.allowed)
+            if halves is None:
+                finished_pu = min(finished_pu, part.bound_pu)
+            for allowed in halves or ():
+                heapq.heappush(waiting, replace(part, number=next(number), allowed=allowed))
+            yield min([finished_pu, *(other.bound_pu for other in waiting)])
+
+    @property
+    def _needed_pu(self) -> float:
+        return self._goal_pu * (1 - self._tolerance)
+
+    def _bounded(self, part: _Part) -> _Part:
+        """With better prizes, and a better bound unless the part is to be split anyway."""
+        bounder, coarseness = self._bounder, _FIRST_COARSENESS
+        bounder.allow(part.allowed)
+        for attempt in range(_ATTEMPTS):
+            pause = bounder.work + _FOR_PRIZES * (self._most_work - bounder.work)
+            estimate = bounder.ascend(part.prizes_pu, self._goal_pu, pause, first=not (part.number or attempt))
+            part = replace(part, estimate_pu=estimate.value_pu, prizes_pu=estimate.prizes_pu)
+            if (mode := self._best.consider(self._layout, bounder.master.shares()[0])) is not None:
+                self._aim_at(mode, part.allowed)
+            closes, spare_pu = self._spare(estimate)
+            hard = attempt > 0 and spare_pu < 2 * self._tolerance * self._goal_pu
+            splits = (hard or not closes) and bounder.work < pause and self._arc_to_split(part.allowed) is not None
+            if splits and part.bound_pu > 0 and (part.number or attempt):
+                break
+            # The first part is proved even if it is split, in case the work runs out. That need not be fine.
+            enough_work = 2 * bounder.work if splits else self._most_work
+            proved_pu = bounder.prove(part.prizes_pu, coarseness, spare_pu, enough_work, self._most_work)
+            part, coarseness = replace(part, bound_pu=max(part.bound_pu, proved_pu)), coarseness * _FINER
+            wanted_pu = self._needed_pu if closes else estimate.value_pu - 2 * spare_pu
+            if part.bound_pu >= wanted_pu or bounder.work >= self._most_work:
+                break
+        return part
+
+    def _spare(self, estimate: Estimate) -> tuple[bool, float]:
+        """Whether the estimate is high enough to close a part, and how much of it a proof may give up."""
+        above_pu, tolerance_pu = estimate.value_pu - self._needed_pu, self._tolerance * self._goal_pu
+        if above_pu > 0.3 * tolerance_pu:
+            return True, 0.98 * above_pu
+        return False, max(0.9 * tolerance_pu, -0.1 * above_pu)
+
+    def _arc_to_split(self, allowed: Bools) -> int | None:
+        """The arc whose share is least decided, weighed by its flow."""
+        share, carried_pu = self._bounder.master.shares()
+        flow_pu, undecided = carried_pu / np.maximum(share, 1e-9), np.minimum(share, 1 - share)
+        candidate = allowed & ~self._layout.arcs["fixed"] & (undecided > _WHOLE)
+        heads = self._layout.arcs["head"]
+        fills = np.append(heads[allowed], self._layout.arcs["also"][allowed])
+        candidate &= np.bincount(fills + 1, minlength=self._layout.rows + 1)[heads + 1] > 1
+        score = undecided * (flow_pu + 1e-3 * flow_pu.mean() + 1e-12)
+        return int(np.where(candidate, score, -1).argmax()) if candidate.any() else None
+
+    def _halves(self, allowed: Bools) -> list[Bools] | None:
+        """The states without one arc, and those with it; but for a half that has none. None if no arc is in doubt."""
+        if (index := self._arc_to_split(allowed)) is None:
+            return None
+        arcs, arc = self._layout.arcs, self._layout.arcs[index]
+        rows = [row for row in (arc["head"], arc["also"]) if row >= 0]
+        rivals = np.isin(arcs["head"], rows) | np.isin(arcs["also"], rows)
+        rivals |= (arcs["edge"] == arc["edge"]) & (arc["edge"] >= 0)
+        without, only = allowed.copy(), allowed & ~rivals
+        without[index], only[index] = False, True
+        return [half for half in (without, only) if self._layout.fills_all(half)]

@@ -1,0 +1,1 @@
+"""Pricing: the cheapest tree on each head, at given prizes."""

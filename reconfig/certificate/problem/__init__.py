@@ -1,0 +1,1 @@
+"""From a grid to the problem of covering whose optimum bounds the loss."""

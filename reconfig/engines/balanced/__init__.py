@@ -1,0 +1,1 @@
+"""A pandapower network, solved by pandapower's balanced load flow."""

@@ -1,0 +1,101 @@
+"""The check: every figure of a switch state, from pandapower's load flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from reconfig.adapter.columns import numbers, positions
+from reconfig.adapter.copies import copy_of
+from reconfig.adapter.limits import violations_of
+from reconfig.adapter.model.scenario import Scenario
+from reconfig.adapter.results import RATED_TABLES, branch_losses_kw, loadings_percent
+from reconfig.adapter.verification.loadflow import run_load_flow, switch_currents_ka
+from reconfig.findings import Figures
+from reconfig.grid.flow.series import Scan
+from reconfig.grid.model import DARK
+from reconfig.grid.scoring.score import DIVERGED
+from reconfig.support.arrays import Bools
+
+_MOST_VERIFIED = 24
+
+
+@dataclass(frozen=True)
+class CheckedState:
+    figures: Figures
+    violations: pd.DataFrame
+    dark: Bools
+    """By bus row: in service, but without supply."""
+    steps: tuple[int, ...]
+    """Those that pandapower solved."""
+    violating_steps: tuple[int, ...]
+    scan_error: float
+    """With many steps: the share by which the fast load flow's loss is off in those that pandapower solved."""
+
+
+def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> CheckedState | None:
+    """Judge a network that holds its own load flow, or solve it in each step. None if that does not converge.
+
+    With many steps, `every` is the fast load flow of them all, and pandapower solves the extreme ones.
+    """
+    hours = scenario.profiles.hours if scenario.profiles else np.ones(1)
+    net = copy_of(net) if scenario.profiles else net
+    losses, voltages, loadings, broken = [], [], [], []
+    steps = list(range(len(hours)))
+    if every is not None:
+        if every.step["violation"].max() >= DIVERGED:
+            return None
+        extremes = every.step["min_vm2"].argmin(), every.step["max_vm2"].argmax(), every.step["max_use2"].argmax()
+        steps = np.union1d(extremes, every.worst_steps[:_MOST_VERIFIED]).tolist()
+    for step in steps:
+        if scenario.profiles:
+            scenario.profiles.set_step(net, step)
+            run_load_flow(net)
+        if not len(net.res_bus):
+            return None
+        losses.append(_split_kw(net, scenario.transmission))
+        voltages.append(numbers(net.res_bus, "vm_pu"))
+        loadings += [loadings_percent(net, table) for table in RATED_TABLES]
+        broken.append(
+            broken_limits(net, scenario).assign(step=step if scenario.profiles else pd.NA).astype({"step": "Int64"})
+        )
+    violations = pd.concat(broken, ignore_index=True)
+    dark = np.isnan(voltages[0]) & net.bus["in_service"].to_numpy(dtype=bool)
+    by_step = np.array(losses) if every is None else 1e3 * every.loss_pu[:, :DARK]
+    scan_error = float(by_step[steps].sum() / np.sum(losses) - 1) if every is not None and np.sum(losses) else 0.0
+    by_step[steps] = losses
+    distribution, transformers, transmission = np.average(by_step, axis=0, weights=hours).tolist()
+    figures = Figures(
+        loss_kw=distribution + transformers + transmission,
+        distribution_loss_kw=distribution,
+        transformer_loss_kw=transformers,
+        transmission_loss_kw=transmission,
+        min_vm_pu=float(np.fmin.reduce(voltages, axis=None)),
+        max_vm_pu=float(np.fmax.reduce(voltages, axis=None)),
+        max_loading_percent=float(np.fmax.reduce(np.concatenate(loadings), initial=np.nan)),
+        violations=len(violations),
+        unsupplied_mw=float(scenario.found.consumption_mw[dark].sum()),
+    )
+    violating = np.zeros(len(hours), dtype=bool) if every is None else every.step["violation"] > 0
+    violating[steps] = [len(rows) > 0 for rows in broken]
+    return CheckedState(figures, violations, dark, tuple(steps), tuple(np.flatnonzero(violating).tolist()), scan_error)
+
+
+def broken_limits(net: pandapowerNet, scenario: Scenario) -> pd.DataFrame:
+    """Those that one load flow shows."""
+    rated = np.isfinite(scenario.limits.max_switch_ka)
+    switch_ka = switch_currents_ka(net, rated) if rated.any() else np.full(len(rated), np.nan)
+    return violations_of(net, scenario.limits, switch_ka)
+
+
+def _split_kw(net: pandapowerNet, transmission: Bools) -> list[float]:
+    losses = branch_losses_kw(net)
+    split = [0.0, losses.pop("trafo").sum() + losses.pop("trafo3w").sum(), 0.0]
+    for table, loss_kw in losses.items():
+        if not loss_kw.any():
+            continue
+        high = transmission[positions(net.bus, net[table]["bus" if table == "switch" else "from_bus"])]
+        split[0] += loss_kw[~high].sum()
+        split[2] += loss_kw[high].sum()
+    return split

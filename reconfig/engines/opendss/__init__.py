@@ -1,0 +1,1 @@
+"""An OpenDSS model, solved by OpenDSS."""

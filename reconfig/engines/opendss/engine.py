@@ -1,0 +1,179 @@
+"""OpenDSS as a checker: a fresh compile for each check, and a compiled model that is kept for the estimates."""
+
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from reconfig.adapter.levels import is_transmission
+from reconfig.engines.engine import Checked, Estimate
+from reconfig.engines.gauges import LOADING
+from reconfig.engines.opendss import remarks
+from reconfig.engines.opendss.meters import Meters
+from reconfig.engines.opendss.network import Network
+from reconfig.engines.opendss.orders import Orders
+from reconfig.engines.opendss.outline import Outline
+from reconfig.engines.opendss.session import LOOSE, TIGHT, Session
+from reconfig.engines.opendss.survey import survey_of
+from reconfig.engines.opendss.switches import FAILING, isolation_of, named, permissions_of
+from reconfig.engines.wiring import Supply, Wiring
+from reconfig.errors import InputError
+from reconfig.files.opendss.model import OpenDssModel
+from reconfig.files.opendss.plan import Plan
+from reconfig.options import Elements, Options
+from reconfig.support.arrays import Bools, Floats, Ints
+
+_QUICK_TOLERANCE = 1e-6
+
+
+@dataclass
+class _Kept:
+    """The session that a thread keeps for estimates."""
+
+    owner: "OpenDssChecker"
+    session: Session
+    closed: Bools
+    poles: Ints | None = None
+
+
+_thread = threading.local()
+
+
+class OpenDssChecker:
+    engine = "OpenDSS"
+    assumptions: tuple[str, ...] = remarks.ASSUMPTIONS
+
+    def __init__(self, model: OpenDssModel, options: Options) -> None:
+        self._model, session = model, Session(model, "check")
+        tolerance = session.solve(TIGHT, LOOSE)
+        if session.complaint:
+            raise session.complaint
+        self.check_work, self._tolerance = session.work, LOOSE if tolerance == LOOSE else _QUICK_TOLERANCE
+        if not (survey := survey_of(session, model)).sources:
+            raise InputError("The model has no voltage source that is enabled; enable one.")
+        if not survey.branches:
+            raise InputError("The model has no line or transformer; give the master that redirects to them.")
+        self.network = network = Network(survey)
+        self.transmission = is_transmission(network.base_kv * 3**0.5, options.transmission_kv)
+        allowed = permissions_of(network, options, self.transmission)
+        guarded = np.array([branch.key in session.guards for branch in survey.branches], dtype=bool)
+        isolation = isolation_of(network, options.outage or {}, allowed, guarded, self.transmission)
+        found = network.wiring.supply(network.wiring.found)
+        self.busbar_before = self._busbars(network.wiring, found)
+        self.wiring = replace(
+            network.wiring,
+            source=network.wiring.source & ~isolation.zone[network.wiring.site],
+            busbar=np.isin(network.wiring.site, self.busbar_before),
+            found=network.wiring.found & ~isolation.opened,
+            operable=allowed.operable & ~isolation.held,
+            downward=network.wiring.downward * np.int8(not options.allow_upward_supply),
+        )
+        self._orders, self._guarded = Orders(network, session, isolation), np.flatnonzero(guarded).tolist()
+        self._outline = Outline(network, model, session.circuit.Name)
+        self._meters = Meters(network, self._outline, options, session.circuit)
+        self.gauges, self.more_with_all = self._meters.gauges, allowed.more_with_all
+        limited = not options.ignore_limits
+        self.cautions = (*model.notes, *remarks.cautions_of(network, session.guards, limits_loading=limited))
+        self._lit, self._outage = found.fed, bool(options.outage)
+        self.load_mw = self._by_bus(np.ones_like(found.fed))
+        self.as_found = self._checked(network.wiring.found, found, []) if tolerance else None
+        self.before = (
+            self.as_found.net if self.as_found else self._outline.switched(network.wiring.found, self._plan([]))
+        )
+
+    def estimate(self, closed: Bools) -> Estimate:
+        fed = self.wiring.supply(closed).fed
+        kept: _Kept | None = getattr(_thread, "kept", None)
+        _thread.kept = None
+        if kept is None or kept.owner is not self or self._orders.tripped(fed, self._lit):
+            kept, spent = _Kept(self, Session(self._model, "estimate"), closed), 0.0
+            kept.session.run(self._orders.plan(closed, fed, self._lit))
+        else:
+            spent, commands = kept.session.work, self._orders.between(kept.closed, closed)
+            kept.session.run(commands)
+            kept.session.rewind()
+            renumbered = any(command.startswith(("enable", "disable")) for command in commands)
+            kept.closed, kept.poles = closed, None if renumbered else kept.poles
+        session, meters = kept.session, self._meters
+        if not fed.any():
+            return Estimate(session.work - spent, 0.0, np.full(len(self.gauges.table), np.nan))
+        solved = session.solve(self._tolerance)
+        held, loss_kw = self._holds(session, closed), session.circuit.Losses[0] / 1e3
+        if held and np.isfinite(loss_kw) and not session.complaint and not self._orders.tripped(fed, self._lit):
+            _thread.kept = kept
+        if not (solved and held):
+            return Estimate(session.work - spent)
+        kept.poles = meters.poles_in(session.circuit) if kept.poles is None else kept.poles
+        voltage_pu = meters.voltages_pu(session.circuit, kept.poles, fed)
+        values, current_pu = meters.values(session.circuit, voltage_pu, fed), meters.currents_pu(session.circuit)
+        return Estimate(session.work - spent, loss_kw, values, current_pu, voltage_pu)
+
+    def check(self, closed: Bools) -> Checked | None:
+        if not self._outage and (closed == self.wiring.found).all():
+            return self.as_found
+        supply = self.wiring.supply(closed)
+        return self._checked(closed, supply, self._orders.plan(closed, supply.fed, self._lit))
+
+    def operations(self, closed: Bools) -> pd.DataFrame:
+        return self._orders.table(closed, self._outline)
+
+    def interrupted_mw(self, closed: Bools) -> float:
+        return float(self.wiring.load_mw[self._lit & ~self.wiring.supply(closed).fed].sum())
+
+    def failing(self, outages: Elements | None) -> list[tuple[str, int, str]]:
+        """The table, index and name of each: by default of every line and transformer that is closed."""
+        network, table, index = self.network, self._outline.table, self._outline.index.tolist()
+        branches, buses = network.wiring.found & (table != "impedance"), np.zeros(len(network.buses), dtype=bool)
+        if outages is not None:
+            branches, buses = named(network, outages, "outages", FAILING)
+        rows = [(table[row], index[row], network.survey.branches[row].name) for row in np.flatnonzero(branches)]
+        return rows + [("bus", row, name) for name, row in network.buses.items() if buses[row]]
+
+    def _checked(self, closed: Bools, supply: Supply, commands: list[str]) -> Checked | None:
+        net, fed, site = self._outline.switched(closed, self._plan(commands)), supply.fed, self.wiring.site
+        dark = (np.bincount(site, fed) == 0) | (np.bincount(site, self.wiring.equipped & ~fed) > 0)
+        supplies = net, dark, self._by_bus(~fed), self._busbars(self.wiring, supply)
+        if not fed.any():
+            self._outline.add_results(net, np.full(len(dark), np.nan), *np.zeros((3, len(closed))))
+            return Checked((0.0, 0.0, 0.0), np.full(len(self.gauges.table), np.nan), *supplies, 0.0)
+        session, meters = Session(self._model, "check"), self._meters
+        session.run(commands)
+        if not (session.solve(TIGHT, LOOSE) and self._holds(session, closed)):
+            return None
+        circuit = session.circuit
+        voltage_pu = meters.voltages_pu(circuit, meters.poles_in(circuit), fed)
+        values, (p_kw, loss_kw) = meters.values(circuit, voltage_pu, fed), meters.powers_kw(circuit)
+        loading = values[self.gauges.measures(LOADING)]
+        self._outline.add_results(net, meters.by_bus(values, voltage_pu, fed), loading, p_kw, loss_kw)
+        is_transformer = self.network.is_transformer
+        high = self.transmission[self.network.ends].all(axis=1) & ~is_transformer
+        others_kw = float(loss_kw[is_transformer].sum()), float(loss_kw[high].sum())
+        losses_kw = circuit.Losses[0] / 1e3 - sum(others_kw), *others_kw
+        notes = self._orders.remarks(closed, fed, self._lit, session.at_last_tap())
+        return Checked(losses_kw, values, *supplies, -circuit.TotalPower[0], tuple(notes))
+
+    def _holds(self, session: Session, closed: Bools) -> bool:
+        """Whether no fuse, recloser, relay or switch control has changed the state during the load flow."""
+        for row in self._guarded:
+            branch = self.network.survey.branches[row]
+            conducts = session.element(branch.label).Enabled and not session.open_terminals(branch.label)
+            if conducts != (closed[row] and (all(branch.conducts) or not branch.closed)):
+                return False
+        return True
+
+    def _plan(self, commands: list[str]) -> Plan:
+        return Plan(self._model.files, tuple(commands), self._model.encoding)
+
+    def _by_bus(self, poles: Bools) -> Floats:
+        return np.asarray(np.bincount(self.wiring.site, self.wiring.load_mw * poles), dtype=float)
+
+    def _busbars(self, wiring: Wiring, supply: Supply) -> Ints:
+        """By bus: the first one below transmission on the way from its source."""
+        site, high, ends = wiring.site.tolist(), self.transmission.tolist(), (wiring.first, wiring.second)
+        busbar = [-1] * len(high)
+        for pole, arc in zip(supply.order.tolist(), supply.entry[supply.order].tolist(), strict=True):
+            if not high[bus := site[pole]] and busbar[bus] < 0:
+                above = -1 if arc < 0 else busbar[site[ends[arc & 1][arc >> 1]]]
+                busbar[bus] = bus if above < 0 else above
+        return np.array(busbar, dtype=np.int64)

@@ -1,0 +1,94 @@
+"""What is read from a solved model: voltages, currents and powers, in the order of the wiring and of the gauges."""
+
+from typing import Any
+
+import numpy as np
+
+from reconfig.engines.engine import unbalance_percent
+from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges, gauges_for
+from reconfig.engines.opendss.network import Network
+from reconfig.engines.opendss.outline import Outline
+from reconfig.options import Options
+from reconfig.support.arrays import Bools, Complexes, Floats, Ints
+
+
+class Meters:
+    """A voltage is that across one phase of a load, over the load's own rating: a bus's base is only a guess."""
+
+    def __init__(self, network: Network, outline: Outline, options: Options, circuit: Any) -> None:
+        self._network, survey, earth = network, network.survey, len(network.poles)
+        self._across, rated_kv, loads, phases = list[tuple[int, int]](), list[float](), list[int](), list[str]()
+        for number, load in enumerate(survey.loads):
+            bus, nodes = load.terminals[0]
+            for phase in range(load.phases):
+                pair = nodes[phase], nodes[(phase + 1) % len(nodes) if load.delta else load.phases]
+                self._across.append(
+                    (network.poles.get((bus, pair[0]), earth), network.poles.get((bus, pair[1]), earth))
+                )
+                rated_kv.append(load.kv if load.delta or load.phases == 1 else load.kv / 3**0.5)
+                phases.append("-".join(str(node) for node in pair if node))
+                loads.append(number)
+        self._pairs, self._rated_v = np.array(self._across, np.int64).reshape(-1, 2), 1e3 * np.array(rated_kv)
+        self._load_bus = np.array([network.buses[survey.loads[load].terminals[0][0]] for load in loads], np.int64)
+        full = [bus for bus in network.buses if all((bus, node) in network.poles for node in (1, 2, 3))]
+        self._triples = np.array([[network.poles[bus, node] for node in (1, 2, 3)] for bus in full], int).reshape(-1, 3)
+        self._base_v = 1e3 * network.base_kv[network.wiring.site]
+
+        def limit(given: float | None, default: float) -> float:
+            return default if given is None else given
+
+        band = {"low": limit(options.vmin, -np.inf), "high": limit(options.vmax, np.inf)}
+        most_loading = np.inf if options.ignore_limits else limit(options.max_loading, 100.0)
+        most_unbalance = limit(options.max_unbalance, np.inf)
+        names = [branch.name for branch in survey.branches]
+        self.gauges = Gauges.of(
+            [
+                gauges_for("load", loads, [survey.loads[load].name for load in loads], VOLTAGE, phase=phases, **band),
+                gauges_for(outline.table, outline.index, names, LOADING, high=most_loading),
+                gauges_for("bus", [network.buses[bus] for bus in full], full, UNBALANCE, high=most_unbalance),
+            ]
+        )
+        elements = circuit.PDElements
+        width, count = np.asarray(elements.AllNumConductors), np.asarray(elements.AllNumTerminals)
+        self._row = np.array([branch.row for branch in survey.branches], dtype=np.int64)
+        self._start, self._width = np.append(0, np.cumsum(width * count)), width[self._row]
+        self._rated = np.array([branch.rating_a > 0 for branch in survey.branches], dtype=bool)
+
+    def poles_in(self, circuit: Any) -> Ints:
+        """By node of the engine, which numbers them anew whenever something is enabled: its pole, or -1."""
+        nodes = (name.casefold().rpartition(".") for name in circuit.AllNodeNames)
+        return np.array([self._network.poles.get((bus, int(node)), -1) for bus, _, node in nodes], dtype=np.int64)
+
+    def voltages_pu(self, circuit: Any, poles: Ints, fed: Bools) -> Complexes:
+        """By pole; NaN without supply. A neutral has its own voltage."""
+        volts = np.zeros(len(fed) + 1, dtype=complex)
+        volts[poles] = np.asarray(circuit.AllBusVolts).view(complex)
+        return np.where(fed | ~self._network.energisable, volts[:-1] / self._base_v, np.nan)
+
+    def values(self, circuit: Any, voltage_pu: Complexes, fed: Bools) -> Floats:
+        """By gauge."""
+        volts = np.append(voltage_pu * self._base_v, 0)
+        across_pu = abs(volts[self._pairs[:, 0]] - volts[self._pairs[:, 1]]) / self._rated_v
+        across_pu[~np.append(fed, False)[self._pairs].any(axis=1)] = np.nan
+        loading = np.where(self._rated, np.asarray(circuit.PDElements.AllPctNorm())[self._row], np.nan)
+        unbalance = np.where(fed[self._triples].all(axis=1), unbalance_percent(voltage_pu[self._triples]), np.nan)
+        return np.concatenate([across_pu, loading, unbalance])
+
+    def currents_pu(self, circuit: Any) -> Complexes:
+        network, wiring = self._network, self._network.wiring
+        at = self._start[self._row][wiring.branch] + network.terminal * self._width[wiring.branch] + network.conductor
+        leaving_a = -np.asarray(circuit.PDElements.AllCurrents).view(complex)[at] * (network.terminal > 0)
+        return np.asarray(np.nan_to_num(leaving_a * self._base_v[wiring.second] / 1e6))
+
+    def powers_kw(self, circuit: Any) -> tuple[Floats, Floats]:
+        """By branch: what enters at the first terminal, and what is lost."""
+        total = np.append(0, np.cumsum(np.nan_to_num(np.asarray(circuit.PDElements.AllPowers)[::2])))
+        start = self._start[self._row]
+        return total[start + self._width] - total[start], total[self._start[self._row + 1]] - total[start]
+
+    def by_bus(self, values: Floats, voltage_pu: Complexes, fed: Bools) -> Floats:
+        """The lowest voltage: among the bus's loads or, where it has none, among its phases."""
+        of_loads, of_phases = np.full((2, len(self._network.buses)), np.nan)
+        np.fmin.at(of_loads, self._load_bus, values[: len(self._load_bus)])
+        np.fmin.at(of_phases, self._network.wiring.site[fed], abs(voltage_pu[fed]))
+        return np.where(np.isnan(of_loads), of_phases, of_loads)

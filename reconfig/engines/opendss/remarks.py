@@ -1,0 +1,69 @@
+"""What a planner should know about an OpenDSS model, and about a state of it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from reconfig.engines.engine import listed
+from reconfig.engines.opendss.network import Network
+from reconfig.engines.opendss.survey import Branch
+
+ASSUMPTIONS = (
+    "Every figure is OpenDSS's, from a fresh compile and one snapshot: loads as the model gives them, without their "
+    "shapes, and regulators and capacitor controls acting unless the model turns them off. A voltage is that across a "
+    "load, over the load's own kV; buses without load have no voltage limit. Loading is over NormAmps.",
+)
+_DEFAULT_RATING_A = 400.0
+
+
+def about(branches: Sequence[Branch], text: str) -> list[str]:
+    return [f"{listed([branch.label for branch in branches])}: {text}."] if branches else []
+
+
+def cautions_of(network: Network, guards: dict[str, str], *, limits_loading: bool) -> Iterator[str]:
+    lines = [branch for branch in network.survey.branches if branch.kind == "line"]
+    any_marked = any(line.is_switch for line in lines)
+    if not any_marked:
+        yield (
+            "No line is marked as a switch (switch=yes or a SwtControl), so every line is taken for one. "
+            "Name the real ones with --switchable."
+        )
+    yield from about(
+        [line for line in lines if line.closed and not all(line.conducts)], "open on only some phases, and left so"
+    )
+    yield from about(
+        [line for line in lines if any_marked and not line.is_switch and not line.closed],
+        "open but not marked as a switch, and so left open unless --switchable frees it",
+    )
+    yield from about(
+        [line for line in lines if line.open_terminals and guards.get(line.key, "switch") != "switch"],
+        "open, under a fuse, recloser or relay. If the model does not open it, its device has tripped at this load",
+    )
+    yield from about(
+        list(_loose_ends(network, lines)),
+        "closed onto a bus or nodes that lead nowhere. If that stands for an open tie, its far end is unknown and it "
+        "cannot be used: connect it to the real bus and open it with Open",
+    )
+    if stranded := [load for load in network.survey.loads if not network.live_poles(load)]:
+        yield (
+            f"{listed([load.label for load in stranded])}: no line or winding reaches the phases named, in any switch "
+            f"state, so {1e3 * sum(load.p_mw for load in stranded):,.4g} kW is missing from every figure and is not "
+            "counted as unsupplied. Check the buses and nodes."
+        )
+    if limits_loading and (count := sum(line.rating_a == _DEFAULT_RATING_A for line in lines)):
+        yield (
+            f"{count:,} of {len(lines):,} lines are rated {_DEFAULT_RATING_A:g} A, which is what OpenDSS assumes "
+            "where a line and its code give no NormAmps."
+        )
+
+
+def _loose_ends(network: Network, lines: list[Branch]) -> Iterator[Branch]:
+    """Switches with nothing at one end, and other such lines if the name or the nodes there tell of a tie."""
+    wiring = network.wiring
+    uses = np.bincount(np.append(wiring.first, wiring.second), minlength=len(wiring.site))
+    alone = (uses <= 1) & ~wiring.equipped & ~wiring.source
+    for line in (line for line in lines if line.closed):
+        for end, (bus, nodes) in enumerate(line.terminals):
+            if (line.is_switch or "open" in bus or min(nodes) > 3) and alone[network.poles_of(line, end)].all():
+                yield line
+                break

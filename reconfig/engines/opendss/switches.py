@@ -1,0 +1,103 @@
+"""Which lines of a model may be operated, and which are opened to isolate a fault."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from reconfig.engines.opendss.network import Network
+from reconfig.engines.opendss.survey import TRANSFORMERS
+from reconfig.errors import InputError
+from reconfig.files.source import suggestion
+from reconfig.grid.model import reached
+from reconfig.options import Elements, Options
+from reconfig.support.arrays import Bools
+
+_CLASSES = {
+    "line": ("line",),
+    "switch": ("line",),
+    "trafo": TRANSFORMERS,
+    "trafo3w": TRANSFORMERS,
+    "transformer": TRANSFORMERS,
+}
+FAILING = (*_CLASSES, "bus")
+
+
+@dataclass(frozen=True)
+class Permissions:
+    """By branch."""
+
+    operable: Bools
+    locked: Bools
+    more_with_all: bool
+
+
+@dataclass(frozen=True)
+class Isolation:
+    opened: Bools
+    """By branch: opened or disabled to cut the fault off."""
+    held: Bools
+    """By branch: it must stay as it then is."""
+    zone: Bools
+    """By bus."""
+
+
+def permissions_of(network: Network, options: Options, transmission: Bools) -> Permissions:
+    """The lines marked as switches or, in a model that marks none, all lines. `transmission` is by bus."""
+    branches = network.survey.branches
+    whole = np.array([line.kind == "line" and len(set(line.conducts)) == 1 for line in branches], dtype=bool)
+    usable = whole & ~transmission[network.ends].any(axis=1)
+    marked = np.array([line.is_switch for line in branches], dtype=bool)
+    chosen = marked if marked.any() and options.switchable != "all" else usable
+    if isinstance(options.switchable, Mapping):
+        chosen = named(network, options.switchable, "switchable", ("line", "switch"))[0]
+        if (culprits := np.flatnonzero(chosen & ~usable)).size:
+            raise InputError(
+                f"switchable names {branches[culprits[0]].label}, but transmission and lines that are open on only "
+                "some phases are never operated; leave it out."
+            )
+    locked = named(network, options.lock or {}, "lock", ("line", "switch"))[0]
+    return Permissions(chosen & usable & ~locked, locked, bool((usable & ~chosen & ~locked).any()))
+
+
+def isolation_of(
+    network: Network, outage: Elements, allowed: Permissions, guarded: Bools, transmission: Bools
+) -> Isolation:
+    """A failed switch is opened. Any other fault takes all with it up to the nearest switches, fuses and reclosers.
+
+    The zone also ends at transmission lines and at the transformers that feed it, which have their own protection.
+    """
+    failed, zone = named(network, outage, "outage", FAILING)
+    wiring, (first, second) = network.wiring, network.ends.T
+    steps = np.bincount(wiring.branch, network.steps_down != 0, len(first)) > 0
+    cuts = allowed.operable | (guarded & ~allowed.locked) | transmission[network.ends].all(axis=1) | steps
+    zone[network.ends[failed & ~cuts].ravel()] = True
+    near, far = wiring.site[wiring.first], wiring.site[wiring.second]
+    low, high = np.where(network.steps_down > 0, (far, near), (near, far))
+    zone[low[(failed & steps)[wiring.branch]]] = True
+    joins = wiring.found & ~cuts
+    zone = reached(len(zone), first[joins], second[joins], zone)
+    feeds = np.bincount(wiring.branch, zone[low] & ~zone[high], len(first)) > 0
+    borders = np.where(steps, feeds, zone[first] != zone[second])
+    return Isolation(wiring.found & ((failed & cuts) | borders), failed | zone[first] | zone[second], zone)
+
+
+def named(network: Network, elements: Elements, option: str, tables: tuple[str, ...]) -> tuple[Bools, Bools]:
+    """The branches and the buses. A model has no indices, so a number is a name too. Letter case does not count."""
+    branches = network.survey.branches
+    masks = np.zeros(len(branches), dtype=bool), np.zeros(len(network.buses), dtype=bool)
+    if not isinstance(elements, Mapping):
+        raise InputError(f"{option} is {elements!r}; give a mapping like {{'line': ['Sw1']}}.")
+    for given, wanted in elements.items():
+        if (table := str(given).lower()) not in tables:
+            raise InputError(f"{option} names {given!r}; for an OpenDSS model choose from {', '.join(tables)}.")
+        rows = network.buses
+        if table != "bus":
+            rows = {unit.name.casefold(): row for row, unit in enumerate(branches) if unit.kind in _CLASSES[table]}
+        for item in wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]:
+            name = str(item).casefold()
+            if (row := rows.get(name, rows.get(name.removeprefix(f"{_CLASSES.get(table, 'bus')[0]}.")))) is None:
+                near = suggestion(name, list(rows))
+                raise InputError(f"{option} names {table} {str(item)!r}, but the model has none of that name.{near}")
+            masks[table == "bus"][row] = True
+    return masks

@@ -1,1 +1,0 @@
-"""Unbalanced grids: the wiring phase by phase, the search on it, and a checker for each engine."""

@@ -1,1 +1,0 @@
-"""OpenDSS as a checker."""

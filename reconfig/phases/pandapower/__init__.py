@@ -1,1 +1,0 @@
-"""pandapower's three-phase load flow as a checker."""

@@ -1,0 +1,1 @@
+"""Step 2: annealed trials, merged and finished by descents on the AC load flow."""

@@ -1,0 +1,1 @@
+"""After an outage: the least load to leave dark."""

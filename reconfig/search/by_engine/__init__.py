@@ -1,0 +1,1 @@
+"""The search that asks its engine for each load flow. Start at `search.py`."""
