@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -23,11 +23,12 @@ from reconfig.engines.opendss.engine import OpenDssChecker
 from reconfig.engines.three_phase.engine import PandapowerChecker
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.grid.model import CLOSED, components
-from reconfig.options import Elements, Options
+from reconfig.options import GridOptions, Options
 from reconfig.pipeline.phased import refuse_unserved
 from reconfig.report.json import plain
 from reconfig.search.by_engine.moves import Moves
 from reconfig.support.arrays import Floats
+from reconfig.support.declared import Takes, filled
 
 FORMAT_VERSION = 1
 
@@ -90,25 +91,10 @@ class Check:
         return dict(plain(data | {field.name: getattr(self.layout, field.name, None) for field in fields(Layout)}))
 
 
-def check(
-    net: pandapowerNet | OpenDssModel,
-    *,
-    switchable: Literal["all"] | Elements | None = None,
-    lock: Elements | None = None,
-    transmission_kv: float = 60.0,
-    allow_upward_supply: bool = False,
-    join_zero_length: bool = False,
-    three_phase: bool = False,
-) -> Check:
+@Takes(GridOptions)
+def check(net: pandapowerNet | OpenDssModel, **keywords: Any) -> Check:
     """List all faults in the data of `net`; if it has none, tell what `reconfigure` with these options would see."""
-    options = Options(
-        switchable=switchable,
-        lock=lock,
-        transmission_kv=transmission_kv,
-        allow_upward_supply=allow_upward_supply,
-        join_zero_length=join_zero_length,
-        three_phase=three_phase,
-    )
+    options = Options(**vars(filled(GridOptions, keywords, "check")))
     refuse_unserved(options, opendss=isinstance(net, OpenDssModel))
     if isinstance(net, OpenDssModel):
         return _of_opendss(OpenDssChecker(net, options))
@@ -119,7 +105,7 @@ def check(
     run_load_flow((baseline := baseline_of(net, options)).net)  # From pandapower's own start, which compiles nothing.
     scenario = scenario_of(baseline, options)
     layout = _layout(scenario)
-    if three_phase:
+    if options.three_phase:
         found = PandapowerChecker(scenario).as_found
         layout = replace(layout, loss_kw=found.loss_kw if found else None)
     return Check(faults=(), cautions=scenario.baseline.cautions, buses_by_kv=buses_by_kv, layout=layout)

@@ -1,14 +1,16 @@
-"""The options of one reconfiguration, checked before any work starts."""
+"""The options of one reconfiguration, each declared once.
 
-from __future__ import annotations
+Their checks, the functions' signatures and docstrings, the command's flags and the manual's tables follow from here.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from reconfig.errors import InputError
+from reconfig.support.declared import About, declared
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,104 +21,150 @@ Objective = Literal["loss", "reliability", "loading"]
 Effort = Literal["fast", "normal", "thorough"]
 Elements = Mapping[str, Iterable[int | str]]
 """Rows of pandapower tables, each by index or by name: ``{"line": [6, "Main St"]}``."""
+Profiles = Mapping[tuple[str, str], "pd.DataFrame"]
+Cap = float | Literal["as_found"] | None
 
-_QUANTITIES = (
-    *("max_loading", "operation_cost_kw", "price_per_mwh", "transmission_kv", "vmin", "vmax", "max_unbalance"),
-    *("failure_rate_per_km", "repair_hours", "switching_hours", "source_rx", "line_end_temp_degree"),
-)
-_FLAGS = ("allow_upward_supply", "join_zero_length", "enforce_study_cases", "fault_levels", "three_phase", "prove")
-_LEAST_POSITIVE = 1e-12
+search = partial(About, "Search")
+equipment = partial(About, "Equipment")
+limits = partial(About, "Limits")
+reliability = partial(About, "Reliability")
+faults = partial(About, "Fault currents")
+steps = partial(About, "Profiles")
+_voltage = partial(limits, unit="per unit", unset="the grid's", most=2, advice="it per unit, such as 0.95 or 1.05")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
-    """The keyword arguments of `reconfig.reconfigure`, which documents them."""
+class GridOptions:
+    """How the grid is understood: the keyword arguments of `reconfig.check`."""
 
-    method: Method = "refined"
-    effort: Effort = "normal"
-    seed: int = 0
-    switchable: Literal["all"] | Elements | None = None
-    lock: Elements | None = None
-    outage: Elements | None = None
-    vmin: float | None = None
-    vmax: float | None = None
-    max_loading: float | None = None
-    ignore_limits: bool = False
-    max_operations: int | None = None
-    operation_cost_kw: float = 0.0
-    profiles: Mapping[tuple[str, str], pd.DataFrame] | None = None
-    hours: ArrayLike | None = None
-    price_per_mwh: float | None = None
-    transmission_kv: float = 60.0
-    threads: int | None = None
-    scheduler: str | None = None
-    allow_upward_supply: bool = False
-    join_zero_length: bool = False
-    objective: Objective = "loss"
-    saving_share: float | None = None
-    max_saifi: float | Literal["as_found"] | None = None
-    max_saidi: float | Literal["as_found"] | None = None
-    failure_rate_per_km: float | None = None
-    repair_hours: float | None = None
-    switching_hours: float | None = None
-    enforce_study_cases: bool = False
-    fault_levels: bool = False
-    min_fault_ka: float | None = None
-    source_sc_max_mva: float | None = None
-    source_sc_min_mva: float | None = None
-    source_rx: float | None = None
-    line_end_temp_degree: float | None = None
-    three_phase: bool = False
-    max_unbalance: float | None = None
-    prove: bool = False
+    three_phase: Annotated[bool, search("Search and check phase by phase, as an OpenDSS model always is.")] = False
+    switchable: Annotated[
+        Literal["all"] | Elements | None,
+        equipment(
+            'The only elements to operate, or "all" to operate lines without a switch too. A busbar coupler that is '
+            "named is operated too.",
+            advice="'all' or a mapping like {'switch': [1, 2]}",
+            on_command="Such as switch:3, line:6 or type:CB.",
+        ),
+    ] = None
+    lock: Annotated[
+        Elements | None,
+        equipment("The lines and switches that stay as found.", on_command="Such as line:6, switch:NAME or type:DS."),
+    ] = None
+    transmission_kv: Annotated[float, equipment("The voltage from which a bus is transmission.", "kV")] = 60.0
+    allow_upward_supply: Annotated[
+        bool, equipment("Let a higher voltage level have its only supply through a lower one.")
+    ] = False
+    join_zero_length: Annotated[bool, equipment("Treat lines without length or impedance as joints.")] = False
 
     def __post_init__(self) -> None:
-        for name, choices in (
-            ("method", get_args(Method)),
-            ("effort", get_args(Effort)),
-            ("objective", get_args(Objective)),
-        ):
-            if getattr(self, name) not in choices:
-                raise InputError(f"{name} is {getattr(self, name)!r}; choose one of {', '.join(choices)}.")
-        for name, least in (("seed", 0), ("max_operations", 0), ("threads", 1)):
-            self._check_number(name, Integral, least, f"a whole number of at least {least}")
-        for name in _QUANTITIES:
-            self._check_number(name, Real, 0, "a finite number that is not negative")
-        for name in ("max_saifi", "max_saidi"):
-            if getattr(self, name) != "as_found":
-                self._check_number(name, Real, 0, "a finite number that is not negative, or 'as_found'")
-        for name in ("source_sc_max_mva", "source_sc_min_mva", "min_fault_ka", "saving_share"):
-            self._check_number(name, Real, _LEAST_POSITIVE, "a finite number above 0")
-        if (self.saving_share or 0) > 1:
-            raise InputError(f"saving_share is {self.saving_share}; give a share of at most 1, such as 0.9.")
-        if (self.source_sc_min_mva or 0) > (self.source_sc_max_mva or math.inf):
-            raise InputError("source_sc_min_mva is above source_sc_max_mva; correct one of them.")
-        for name in _FLAGS:
-            if getattr(self, name) not in (True, False):
-                raise InputError(f"{name} is {getattr(self, name)!r}; give True or False.")
-        for name in ("vmin", "vmax"):
-            if (getattr(self, name) or 0) > 2:
-                raise InputError(f"{name} is {getattr(self, name)}; give it per unit, such as 0.95 or 1.05.")
-        if self.vmin is not None and self.vmax is not None and self.vmin > self.vmax:
-            raise InputError(f"vmin ({self.vmin}) is above vmax ({self.vmax}); lower vmin or raise vmax.")
-        if not (self.switchable is None or isinstance(self.switchable, Mapping) or self.switchable == "all"):
-            raise InputError(f"switchable is {self.switchable!r}; give 'all' or a mapping like {{'switch': [1, 2]}}.")
-        if not isinstance(self.scheduler, str | None):
-            raise InputError(f"scheduler is {self.scheduler!r}; give the address of a Dask scheduler, as text.")
-        self._check_combinations()
-        for name in ("switchable", "lock", "outage"):  # An iterator would be empty the second time it is read.
-            if isinstance(given := getattr(self, name), Mapping):
+        for name, option in declared(type(self)).items():
+            option.check(given := getattr(self, name))
+            if Elements in option.kinds and isinstance(given, Mapping):  # An iterator can be read only once.
                 listed = {table: list(rows) if isinstance(rows, Iterator) else rows for table, rows in given.items()}
                 object.__setattr__(self, name, listed)
 
-    def _check_number(self, name: str, kind: type, least: float, expected: str) -> None:
-        value = getattr(self, name)
-        if value is None and getattr(Options, name) is None:
-            return
-        if isinstance(value, bool) or not isinstance(value, kind) or not least <= getattr(self, name) < math.inf:
-            raise InputError(f"{name} is {value!r}; give {expected}.")
 
-    def _check_combinations(self) -> None:
+@dataclass(frozen=True, kw_only=True)
+class Options(GridOptions):
+    """The keyword arguments of `reconfig.reconfigure`."""
+
+    method: Annotated[
+        Method,
+        search('"refined"; "transport" to keep each bus in its cell; or "paper" for the cells and their trees alone.'),
+    ] = "refined"
+    objective: Annotated[
+        Objective, search('What is least: "loss", "reliability" (the energy not supplied) or "loading" (the highest).')
+    ] = "loss"
+    effort: Annotated[Effort, search('How long to search: "fast", "normal" or "thorough".')] = "normal"
+    seed: Annotated[int, search("One seed gives one answer.")] = 0
+    threads: Annotated[
+        int | None, search("The threads to use. The answer is the same.", unset="one for each core", least=1)
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        search(
+            "The address of a Dask scheduler that solves the cells of one grid. The answer is the same.",
+            advice="the address of a Dask scheduler, as text",
+            flag="--cell-scheduler",
+        ),
+    ] = None
+    prove: Annotated[bool, search("Prove a lower bound on the loss of every allowed radial state.")] = False
+
+    outage: Annotated[
+        Elements | None,
+        equipment("The lines, transformers and buses that have failed.", on_command="Such as line:4 or bus:7."),
+    ] = None
+
+    vmin: Annotated[float | None, _voltage("The lowest voltage allowed.")] = None
+    vmax: Annotated[float | None, _voltage("The highest voltage allowed.")] = None
+    max_loading: Annotated[
+        float | None, limits("The highest loading of lines and transformers.", "percent", unset="the grid's")
+    ] = None
+    max_unbalance: Annotated[
+        float | None, limits("The highest voltage unbalance, in a run phase by phase.", "percent")
+    ] = None
+    ignore_limits: Annotated[bool, limits("Drop the grid's limits.")] = False
+    enforce_study_cases: Annotated[bool, limits("Hold the limits in the grid's study cases too.")] = False
+    max_operations: Annotated[int | None, limits("The most switches and lines to operate.")] = None
+    operation_cost_kw: Annotated[float, limits("The saving that each operation must bring.", "kW")] = 0.0
+    saving_share: Annotated[
+        float | None,
+        limits(
+            "Stop at the fewest operations that bring this share of the saving, such as 0.9.",
+            positive=True,
+            most=1,
+            advice="a share of at most 1, such as 0.9",
+        ),
+    ] = None
+
+    max_saifi: Annotated[Cap, reliability('The most interruptions of a customer in a year, or "as_found".')] = None
+    max_saidi: Annotated[
+        Cap, reliability('The longest that a customer is without supply in a year, or "as_found".', "hours")
+    ] = None
+    failure_rate_per_km: Annotated[
+        float | None,
+        reliability("The failure rate of lines without their own.", "faults per km and year", unset="0.05"),
+    ] = None
+    repair_hours: Annotated[
+        float | None, reliability("The time to repair a line without its own.", "hours", unset="4")
+    ] = None
+    switching_hours: Annotated[
+        float | None, reliability("The time to isolate a fault on a line without its own.", "hours", unset="1")
+    ] = None
+
+    fault_levels: Annotated[bool, faults("Put the least and greatest fault currents in the summary.")] = False
+    min_fault_ka: Annotated[
+        float | None, faults("The least two-phase fault current allowed at any bus.", "kA", positive=True)
+    ] = None
+    source_sc_max_mva: Annotated[
+        float | None, faults("The greatest short-circuit power of sources without their own.", "MVA", positive=True)
+    ] = None
+    source_sc_min_mva: Annotated[
+        float | None, faults("The least short-circuit power of sources without their own.", "MVA", positive=True)
+    ] = None
+    source_rx: Annotated[float | None, faults("R/X of sources without their own.")] = None
+    line_end_temp_degree: Annotated[
+        float | None, faults("The temperature at the end of a fault, of lines without their own.", "degrees Celsius")
+    ] = None
+
+    profiles: Annotated[
+        Profiles | None,
+        steps(
+            "Load and generation, with a row for each step.",
+            on_command="A CSV or Excel file, or simbench for the grid's own year.",
+        ),
+    ] = None
+    hours: Annotated["ArrayLike | None", steps("The length of each step.", "hours", flag="--profiles")] = None
+    price_per_mwh: Annotated[float | None, steps("The price of a MWh lost over the profiles.", flag="--price")] = None
+
+    def __post_init__(self) -> None:
+        """Refuses the options that contradict each other."""
+        super().__post_init__()
+        if (self.source_sc_min_mva or 0) > (self.source_sc_max_mva or math.inf):
+            raise InputError("source_sc_min_mva is above source_sc_max_mva; correct one of them.")
+        if self.vmin is not None and self.vmax is not None and self.vmin > self.vmax:
+            raise InputError(f"vmin ({self.vmin}) is above vmax ({self.vmax}); lower vmin or raise vmax.")
         for name in ("vmin", "vmax", "max_loading", "max_unbalance"):
             if self.ignore_limits and getattr(self, name) is not None:
                 raise InputError(f"ignore_limits contradicts {name}; give only one of them.")
@@ -150,7 +198,6 @@ class Options:
         }
 
 
-def options_from(keywords: Mapping[str, Any]) -> Options:
-    if unknown := set(keywords) - {field.name for field in fields(Options)}:
-        raise InputError(f"There is no option {min(unknown)!r}; see help(reconfig.reconfigure).")
-    return Options(**keywords)
+def flag_of(name: str) -> str:
+    """The flag of `reconfig run` that sets an option."""
+    return declared(Options)[name].flag

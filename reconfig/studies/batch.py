@@ -13,36 +13,30 @@ from reconfig.files.opendss.model import OpenDssModel
 from reconfig.files.paths import PathLike, absolute, real
 from reconfig.files.source import check_encoding, collected_warnings
 from reconfig.files.spreadsheets.profiles import names_simbench
-from reconfig.options import Options, options_from
+from reconfig.options import Options
 from reconfig.pipeline.phased import refuse_unserved
 from reconfig.pipeline.stages import read_baseline, run_stages
 from reconfig.studies.batch_cases import OUTPUT_DIGEST, BatchCase, case_of, check_targets
 from reconfig.studies.checkpoint import Checkpoint, Row
 from reconfig.studies.fingerprint import file_digest, fingerprint, profile_data, stored_options
+from reconfig.studies.options import BatchOptions
 from reconfig.studies.rows import COLUMNS, row_of
-from reconfig.studies.runner import Progress, run_cases
+from reconfig.studies.runner import run_cases
 from reconfig.studies.version_1 import BatchVersion1
+from reconfig.support.declared import Takes, filled
 
 
-def run_batch(
-    sources: Iterable[PathLike] | PathLike,
-    *,
-    output_dir: PathLike | None = None,
-    encoding: str | None = None,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    checkpoint: PathLike | None = None,
-    progress: Progress | None = None,
-    **options: Any,
-) -> pd.DataFrame:
+@Takes(BatchOptions)
+def run_batch(sources: Iterable[PathLike] | PathLike, **options: Any) -> pd.DataFrame:
     """Reconfigure each grid file, with the options of `reconfigure`; `profiles` may also be a file or a folder.
 
     With `output_dir`, each result is written there under its source's name: as JSON, or as a zip if the source
-    is a CGMES set. For ``north/master.dss`` it is the plan ``north-master-plan.dss``. `encoding` is as in `read_grid`.
+    is a CGMES set. For ``north/master.dss`` it is the plan ``north-master-plan.dss``.
     """
     sources = [sources] if isinstance(sources, str | os.PathLike) else sources
-    folder, checkpoint = real(output_dir) if output_dir else None, real(checkpoint) if checkpoint else None
-    settings = options_from({"threads": 1, **options})
+    study = filled(BatchOptions, options, "run_batch")
+    folder, checkpoint = (real(path) if path else None for path in (study.output_dir, study.checkpoint))
+    settings, encoding = study.of_each_case(), study.encoding
     check_encoding(encoding)
     profiles: Any = settings.profiles
     if isinstance(profiles, str | os.PathLike) and not names_simbench(profiles):
@@ -56,7 +50,7 @@ def run_batch(
         inputs = fingerprint(folder and str(folder), encoding, covered)
         store = Checkpoint(checkpoint, inputs, BatchVersion1(listed, folder, encoding, options))
         store.rows = {key: row for key, row in store.rows.items() if key in cases and cases[key].has_written(row)}
-    finished = run_cases(_run_case, (settings, encoding), cases, scheduler, workers, store, progress)
+    finished = run_cases(_run_case, (settings, encoding), cases, study.scheduler, study.workers, store, study.progress)
     rows = dict(zip(cases, finished, strict=True))
     return pd.DataFrame([rows[case.key] | {"grid": case.given} for case in listed], columns=["grid", *COLUMNS])
 

@@ -14,73 +14,59 @@ from reconfig.adapter.validation.baseline import Baseline
 from reconfig.engines.opendss.engine import OpenDssChecker
 from reconfig.errors import InputError, ReconfigWarning
 from reconfig.files.opendss.model import OpenDssModel
-from reconfig.files.paths import PathLike
-from reconfig.options import Elements, Options, options_from
+from reconfig.options import Options
 from reconfig.pipeline.stages import read_baseline, run_stages
 from reconfig.studies.checkpoint import Checkpoint, Row
 from reconfig.studies.fingerprint import file_digest, fingerprint, grid_data, stored_options
+from reconfig.studies.options import ContingencyOptions
 from reconfig.studies.rows import COLUMNS, row_of
-from reconfig.studies.runner import Progress, run_cases
+from reconfig.studies.runner import run_cases
 from reconfig.studies.version_1 import ContingencyVersion1
+from reconfig.support.declared import Takes, filled
 
 
-def contingency(
-    net: pandapowerNet | OpenDssModel,
-    *,
-    outages: Elements | None = None,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    checkpoint: PathLike | None = None,
-    progress: Progress | None = None,
-    **options: Any,
-) -> pd.DataFrame:
+@Takes(ContingencyOptions)
+def contingency(net: pandapowerNet | OpenDssModel, **options: Any) -> pd.DataFrame:
     """Restore supply after each single outage: by default of every line and transformer in service.
 
     Takes the options of `reconfigure`, but by default works fast and restores with the fewest operations.
-    `progress` is called with the cases done and their total.
     """
-    settings = options_from({"effort": "fast", "operation_cost_kw": 1e6, "threads": 1, **options})
+    study = filled(ContingencyOptions, options, "contingency")
+    settings = study.of_each_case()
     if settings.outage:
         raise InputError("A contingency study sets outage itself; list the elements to fail in outages.")
     baseline, tables = read_baseline(net, settings), ("line", "trafo", "trafo3w")
     if isinstance(baseline, OpenDssModel):
-        return _of_opendss(baseline, outages, settings, checkpoint, (scheduler, workers), progress)
+        return _of_opendss(baseline, settings, study)
     before = baseline.as_given(baseline.net)
     for caution in scenario_of(baseline, settings).cautions:  # Bad options fail here, before any long work.
         warnings.warn(caution, ReconfigWarning, stacklevel=2)
     failing = {table: before[table]["in_service"].to_numpy(dtype=bool) for table in tables}
-    if outages is not None:
-        failing = resolve(before, outages, "outages", (*tables, "bus"))
+    if study.outages is not None:
+        failing = resolve(before, study.outages, "outages", (*tables, "bus"))
     cases = [(table, int(label)) for table, rows in failing.items() for label in before[table].index[rows]]
     store = None
-    if checkpoint:
+    if study.checkpoint:
         inputs = fingerprint(grid_data(net), stored_options(settings))
-        store = Checkpoint(checkpoint, inputs, ContingencyVersion1(before, settings))
+        store = Checkpoint(study.checkpoint, inputs, ContingencyVersion1(before, settings))
     keyed = {f"{table}:{label}": (table, label) for table, label in cases}
-    rows = run_cases(_restore, (baseline, settings), keyed, scheduler, workers, store, progress)
+    rows = run_cases(_restore, (baseline, settings), keyed, study.scheduler, study.workers, store, study.progress)
     for row, (table, label) in zip(rows, cases, strict=True):
         row.update(element=table, index=label, name=names(before[table], [label])[0])
     return pd.DataFrame(rows, columns=["element", "index", "name", *COLUMNS])
 
 
-def _of_opendss(
-    model: OpenDssModel,
-    outages: Elements | None,
-    settings: Options,
-    checkpoint: PathLike | None,
-    place: tuple[str | None, int | None],
-    progress: Progress | None,
-) -> pd.DataFrame:
+def _of_opendss(model: OpenDssModel, settings: Options, study: ContingencyOptions) -> pd.DataFrame:
     """Its cases go by name."""
     checker = OpenDssChecker(model, settings)
     for caution in checker.cautions:
         warnings.warn(caution, ReconfigWarning, stacklevel=3)
-    cases, store = checker.failing(outages), None
-    if checkpoint:
+    cases, store = checker.failing(study.outages), None
+    if study.checkpoint:
         commands, shapes = [command.text for command in model.commands], map(file_digest, model.data_files)
-        store = Checkpoint(checkpoint, fingerprint(commands, list(shapes), stored_options(settings)), None)
+        store = Checkpoint(study.checkpoint, fingerprint(commands, list(shapes), stored_options(settings)), None)
     keyed = {f"{table}:{name}": (table, name) for table, _, name in cases}
-    rows = run_cases(_restore, (model, settings), keyed, *place, store, progress)
+    rows = run_cases(_restore, (model, settings), keyed, study.scheduler, study.workers, store, study.progress)
     for row, case in zip(rows, cases, strict=True):
         row.update(zip(("element", "index", "name"), case, strict=True))
     return pd.DataFrame(rows, columns=["element", "index", "name", *COLUMNS])

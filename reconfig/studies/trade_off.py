@@ -1,11 +1,10 @@
 """The trade-off between loss and interruptions."""
 
-from __future__ import annotations
-
 import warnings
+from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +16,22 @@ from reconfig.engines.balanced.engine import Checker
 from reconfig.errors import InputError, ReconfigWarning
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.grid.scoring.score import PER_VIOLATION
-from reconfig.options import options_from
+from reconfig.options import Options, reliability
 from reconfig.pipeline.assumptions import reliability_assumptions
 from reconfig.pipeline.front import POSITIONS, Index, Point, front
 from reconfig.pipeline.stages import checked_findings, read_baseline
 from reconfig.report.notebook import table_html
 from reconfig.report.summary import text_table
 from reconfig.result import Result
+from reconfig.support.declared import Takes, declared, filled
+
+
+@dataclass(frozen=True, kw_only=True)
+class TradeOffOptions(Options):
+    """The keyword arguments of `reconfig.trade_off`."""
+
+    index: Annotated[Index, reliability('What the loss is traded against: "saifi" or "saidi".')] = "saifi"
+    plans: Annotated[int, reliability("How many plans to look for.", least=2)] = 10
 
 
 class TradeOff:
@@ -83,17 +91,15 @@ class TradeOff:
         return table_html(text_table(self.table, ""))
 
 
-def trade_off(net: pandapowerNet, *, index: Index = "saifi", plans: int = 10, **options: Any) -> TradeOff:
-    """Search the plans that are best in loss against `index`, "saifi" or "saidi". `net` is not changed.
+@Takes(TradeOffOptions)
+def trade_off(net: pandapowerNet, **options: Any) -> TradeOff:
+    """Search the plans that are best in loss against interruptions. `net` is not changed.
 
-    `plans` is how many to look for. Both ends are always searched, and so are the best plans that raise the index
-    by at most 5 % and not at all. The other options are those of `reconfigure`.
+    Both ends are always searched, and so are the best plans that raise the index by at most 5 % and not at all.
+    Takes the options of `reconfigure`, but for `outage`, `objective`, `saving_share` and a limit on the index.
     """
-    settings = options_from(options)
-    if index not in POSITIONS:
-        raise InputError(f"index is {index!r}; choose one of {', '.join(POSITIONS)}.")
-    if isinstance(plans, bool) or not isinstance(plans, Integral) or plans < 2:
-        raise InputError(f"plans is {plans!r}; give a whole number of at least 2.")
+    study = filled(TradeOffOptions, options, "trade_off")
+    settings, index = Options(**{name: getattr(study, name) for name in declared(Options)}), study.index
     for name in {"outage", "objective", "saving_share", f"max_{index}"} & settings.given.keys():
         raise InputError(f"A trade-off of the loss against {index} cannot take {name}; leave it out.")
     if settings.method != "refined":
@@ -103,4 +109,4 @@ def trade_off(net: pandapowerNet, *, index: Index = "saifi", plans: int = 10, **
     scenario = scenario_of(baseline, settings)
     for caution in scenario.cautions:
         warnings.warn(caution, ReconfigWarning, stacklevel=2)
-    return TradeOff(front(scenario, index, plans), index)
+    return TradeOff(front(scenario, index, study.plans), index)

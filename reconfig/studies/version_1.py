@@ -17,10 +17,11 @@ from pandapower import pandapowerNet
 from reconfig.files.matpower.network import UNRATED_MVA
 from reconfig.files.source import warn
 from reconfig.files.spreadsheets.profiles import names_simbench
-from reconfig.options import Options, options_from
+from reconfig.options import Options
 from reconfig.studies.batch_cases import OUTPUT_DIGEST, BatchCase
 from reconfig.studies.checkpoint import Row
 from reconfig.studies.fingerprint import file_digest, stored_options
+from reconfig.studies.options import BatchOptions
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class BatchVersion1:
     """As the user gave them."""
 
     def fingerprint(self) -> str:
-        covered = stored_options(options_from(self.options))
+        covered = stored_options(BatchOptions(**self.options).of_each_case())
         given = {name: value for name, value in self.options.items() if name in covered}
         return _digest(str(self.folder), given | {"threads": 0, "encoding": self.encoding})
 
