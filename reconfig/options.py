@@ -44,7 +44,7 @@ class GridOptions:
             'The only elements to operate, or "all" to operate lines without a switch too. A busbar coupler that is '
             "named is operated too.",
             advice="'all' or a mapping like {'switch': [1, 2]}",
-            on_command="Such as switch:3, line:6 or type:CB.",
+            on_command="An element is written as switch:3, line:6 or type:CB.",
         ),
     ] = None
     lock: Annotated[
@@ -118,9 +118,11 @@ class Options(GridOptions):
         ),
     ] = None
 
-    max_saifi: Annotated[Cap, reliability('The most interruptions of a customer in a year, or "as_found".')] = None
+    max_saifi: Annotated[Cap, reliability('The most interruptions a year for the average customer, or "as_found".')] = (
+        None
+    )
     max_saidi: Annotated[
-        Cap, reliability('The longest that a customer is without supply in a year, or "as_found".', "hours")
+        Cap, reliability('The most time a year without supply for the average customer. Or "as_found".', "hours")
     ] = None
     failure_rate_per_km: Annotated[
         float | None,

@@ -1,41 +1,48 @@
 """`reconfig run` on several grids."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import reconfig
 from reconfig.cli.destinations import Destinations
-from reconfig.cli.parameters import options_in
+from reconfig.cli.outputs import Choice, Outputs
+from reconfig.cli.parameters import Given, options_in
 from reconfig.cli.session import session
-from reconfig.cli.study import finish, placement
+from reconfig.cli.sources import Inputs
+from reconfig.cli.study import finish
 from reconfig.errors import InputError
 from reconfig.files.paths import as_path
+from reconfig.options import Options
+from reconfig.studies.options import StudyOptions
+from reconfig.support.declared import declared
 
 _SINGLE_ONLY = (
     *("report", "plot", "gis", "crs", "order", "show_order", "curve", "trade_off", "choose", "fault_levels"),
-    *("transmission", "join", "equivalents", "cell_scheduler"),
+    *("transmission", "join", "equivalents", "scheduler"),
 )
 
 
-def run_batch(arguments: Mapping[str, Any]) -> NoReturn:
-    grids, folder, table_path = arguments["grids"], arguments["output"], arguments["tables"]
-    with session(as_json=arguments["as_json"]) as work:
+def run_batch(
+    grids: list[str], outputs: Outputs, given: Given, choice: Choice, inputs: Inputs, place: Given
+) -> NoReturn:
+    with session(as_json=outputs.as_json) as work:
+        values = vars(outputs) | given | vars(choice) | vars(inputs)
+        flags = declared(Outputs) | declared(Options) | declared(Choice) | declared(Inputs)
         for name in _SINGLE_ONLY:
-            if arguments[name] is not None and arguments[name] is not False:
-                raise InputError(f"--{name.replace('_', '-')} does not apply to a batch; run that grid alone.")
-        options = options_in(arguments)
-        if folder:
+            if values[name] is not None and values[name] is not False:
+                raise InputError(f"{flags[name].flag} does not apply to a batch; run that grid alone.")
+        options = options_in(given | place, StudyOptions)
+        if folder := outputs.output:
             _make_folder(as_path(folder))
-        destinations = Destinations([*grids, arguments["profiles"]])
-        destinations.claim(table_path, "a table")
-        where = placement(arguments, destinations) | {"encoding": arguments["encoding"]}
-        cases = reconfig.run_batch(grids, output_dir=folder, progress=work.count, **where, **options)
-        if table_path:
+        destinations = Destinations([*grids, given["profiles"]])
+        destinations.claim(outputs.tables, "a table")
+        destinations.claim_file(place["checkpoint"])
+        cases = reconfig.run_batch(grids, output_dir=folder, encoding=inputs.encoding, progress=work.count, **options)
+        if outputs.tables:
             from reconfig.report.tables import write_table
 
-            write_table(cases, table_path)
-    finish(cases, "Grids", as_json=arguments["as_json"])
+            write_table(cases, outputs.tables)
+    finish(cases, "Grids", as_json=outputs.as_json)
 
 
 def _make_folder(folder: Path) -> None:

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 import typer
 from rich.console import Console
 
 import reconfig
 from reconfig.cli import parameters as p
+from reconfig.cli.outputs import Printed
 from reconfig.cli.session import BAD_INPUT, naming, print_json, say, session
-from reconfig.cli.sources import Sources
+from reconfig.cli.sources import Inputs, Sources
+from reconfig.options import GridOptions
 
 _MOST_LISTED = 10
 _RATINGS = {"max_p_mw": "MW", "max_s_mva": "MVA"}
@@ -28,31 +31,18 @@ _ROLES = {
 }
 
 
-def check(
-    grid: p.Grid,
-    as_json: p.Json = False,
-    switchable: p.Switchable = None,
-    lock: p.Lock = None,
-    transmission_kv: p.TransmissionKv = 60.0,
-    allow_upward_supply: p.AllowUpwardSupply = False,
-    join_zero_length: p.JoinZeroLength = False,
-    three_phase: p.ThreePhase = False,
-    transmission: p.Transmission = None,
-    join: p.Join = None,
-    equivalents: p.Equivalents = None,
-    encoding: p.Encoding = None,
-) -> None:
+@p.with_flags
+def check(grid: p.Grid, printed: Printed, given: Annotated[p.Given, p.Flags(GridOptions)], inputs: Inputs) -> None:
     """List all faults in a grid's data, or else tell what is understood of it. Nothing is optimised.
 
     Exit status: 0 no faults, 2 faults.
     """
-    arguments = dict(locals())
-    with session(as_json=as_json):
-        options, sources = p.options_in(arguments), Sources(grid, transmission, join, equivalents, encoding)
+    with session(as_json=printed.as_json):
+        options, sources = p.options_in(given), Sources(grid, **vars(inputs))
         net = sources.joined(sources.read())
         with naming(sources.name):
             found = reconfig.check(net, **options)
-    if as_json:
+    if printed.as_json:
         print_json(found.to_dict())
     else:
         from reconfig.adapter.validation.faults import sentences

@@ -1,64 +1,48 @@
 """`reconfig contingency`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import reconfig
 from reconfig.cli import parameters as p
 from reconfig.cli.destinations import Destinations
+from reconfig.cli.outputs import TableOutput
 from reconfig.cli.session import naming, session
-from reconfig.cli.sources import Sources
-from reconfig.cli.study import finish, placement
+from reconfig.cli.sources import Inputs, Sources
+from reconfig.cli.study import Placement, finish
+from reconfig.studies.options import ContingencyOptions
+from reconfig.support.declared import Option
+
+_GROUPS = ("Equipment", "Limits", "Fault currents")
+_OF_THE_SEARCH = ("three_phase", "effort", "seed")
+_ONLY_OF_RUN = ("outage", "saving_share", "enforce_study_cases", "fault_levels", "source_sc_max_mva")
 
 
+def _is_flag(option: Option) -> bool:
+    return option.name in _OF_THE_SEARCH or (option.about.group in _GROUPS and option.name not in _ONLY_OF_RUN)
+
+
+@p.with_flags
 def contingency(
     grid: p.Grid,
-    output: Annotated[Path | None, p.outputs("Write the table to .csv or .xlsx.", "--output", "-o")] = None,
-    as_json: p.Json = False,
-    effort: p.Effort = "fast",
-    seed: p.Seed = 0,
-    three_phase: p.ThreePhase = False,
-    outage: Annotated[list[str] | None, p.equipment("Study only this outage, such as line:4. Repeatable.")] = None,
-    switchable: p.Switchable = None,
-    lock: p.Lock = None,
-    transmission_kv: p.TransmissionKv = 60.0,
-    allow_upward_supply: p.AllowUpwardSupply = False,
-    join_zero_length: p.JoinZeroLength = False,
-    vmin: p.Vmin = None,
-    vmax: p.Vmax = None,
-    max_loading: p.MaxLoading = None,
-    max_unbalance: p.MaxUnbalance = None,
-    ignore_limits: p.IgnoreLimits = False,
-    max_operations: p.MaxOperations = None,
-    operation_cost_kw: Annotated[
-        float | None, p.limits("The saving that an operation must bring; by default the fewest win.")
-    ] = None,
-    min_fault_ka: p.MinFaultKa = None,
-    source_sc_min_mva: p.SourceScMinMva = None,
-    source_rx: p.SourceRx = None,
-    line_end_temp_degree: p.LineEndTemp = None,
-    transmission: p.Transmission = None,
-    join: p.Join = None,
-    equivalents: p.Equivalents = None,
-    encoding: p.Encoding = None,
-    scheduler: p.Scheduler = None,
-    workers: p.Workers = None,
-    checkpoint: p.Checkpoint = None,
+    outputs: TableOutput,
+    given: Annotated[p.Given, p.Flags(ContingencyOptions, _is_flag)],
+    inputs: Inputs,
+    place: Placement,
 ) -> None:
     """Restore supply after each single outage of a line or transformer.
 
     The exit status is the gravest among the cases: 3 if one leaves load unsupplied or a limit broken.
     """
-    arguments = dict(locals())
-    with session(as_json=as_json) as work:
-        options, sources = p.options_in(arguments), Sources(grid, transmission, join, equivalents, encoding)
-        outages, destinations = options.pop("outage", None), Destinations(sources.files)
-        destinations.claim(output, "a table")
-        where, net = placement(arguments, destinations), sources.joined(sources.read())
+    with session(as_json=outputs.as_json) as work:
+        options, sources = p.options_in(given | place, ContingencyOptions), Sources(grid, **vars(inputs))
+        destinations = Destinations(sources.files)
+        destinations.claim(outputs.output, "a table")
+        destinations.claim_file(place["checkpoint"])
+        net = sources.joined(sources.read())
         with naming(sources.name):
-            cases = reconfig.contingency(net, outages=outages, progress=work.count, **where, **options)
-        if output:
+            cases = reconfig.contingency(net, progress=work.count, **options)
+        if outputs.output:
             from reconfig.report.tables import write_table
 
-            write_table(cases, output)
-    finish(cases, "Outages", as_json=as_json)
+            write_table(cases, outputs.output)
+    finish(cases, "Outages", as_json=outputs.as_json)

@@ -52,7 +52,9 @@ class Destinations:
         for package in packages:
             require(package, extra, f"Writing {path}")
 
-    def claim_file(self, path: Path) -> None:
+    def claim_file(self, path: Path | None) -> None:
+        if path is None:
+            return
         check_writable(path)
         file = real(path)
         if any(_same(file, source) or (file.exists() and _same(file.parent, source)) for source in self._inputs):

@@ -1,87 +1,101 @@
-"""The parameters that several commands share, and how they become options of the library."""
+"""How declared options become a command's flags, and the flags' values become options of the library."""
 
+import inspect
+import os
 import re
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Callable, Mapping
+from dataclasses import is_dataclass
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from reconfig.errors import InputError
-from reconfig.options import Options
-
-
-def _in_panel(panel: str) -> Any:
-    return lambda text, *flags, **more: typer.Option(*flags, help=text, rich_help_panel=panel, **more)
-
-
-search, equipment, limits, reliability, faults, inputs, outputs, studies = map(
-    _in_panel, ("Search", "Equipment", "Limits", "Reliability", "Fault currents", "More input", "Output", "Many cases")
-)
+from reconfig.options import Elements, Options, Profiles
+from reconfig.support.declared import Option, declared
 
 SOURCES = "pandapower JSON or Excel, MATPOWER, a CGMES zip or folder, OpenDSS, simbench:CODE or pandapower:NAME."
 Grid = Annotated[str, typer.Argument(help=SOURCES, show_default=False)]
-Json = Annotated[bool, outputs("Print one JSON object in place of the summary.", "--json")]
-Effort = Annotated[str, search("fast, normal or thorough.")]
-Seed = Annotated[int, search("One seed gives one answer.")]
-Switchable = Annotated[list[str] | None, equipment("all, or what to operate: switch:3, line:6, type:CB. Repeatable.")]
-Lock = Annotated[list[str] | None, equipment("Keep as found: line:6, switch:NAME, type:DS. Repeatable.")]
-TransmissionKv = Annotated[float, equipment("Buses from this voltage up are transmission.")]
-AllowUpwardSupply = Annotated[
-    bool, equipment("Let a higher voltage level be supplied through a lower one.", "--allow-upward-supply")
-]
-JoinZeroLength = Annotated[bool, equipment("Treat lines without length or impedance as joints.", "--join-zero-length")]
-Vmin = Annotated[float | None, limits("Lowest voltage allowed, per unit.")]
-Vmax = Annotated[float | None, limits("Highest voltage allowed, per unit.")]
-MaxLoading = Annotated[float | None, limits("Highest loading of lines and transformers, percent.")]
-MaxUnbalance = Annotated[float | None, limits("Highest voltage unbalance, percent; needs a three-phase run.")]
-ThreePhase = Annotated[bool, search("Search and check phase by phase; OpenDSS models always are.", "--three-phase")]
-IgnoreLimits = Annotated[bool, limits("Minimise the loss alone.", "--ignore-limits")]
-MaxOperations = Annotated[int | None, limits("The most switches to operate.")]
-EnforceStudyCases = Annotated[bool, limits("Hold the limits at the other loads too.", "--enforce-study-cases")]
-MinFaultKa = Annotated[float | None, faults("The least two-phase fault current allowed at any bus.")]
-SourceScMinMva = Annotated[float | None, faults("The least short-circuit power of sources without their own.")]
-SourceRx = Annotated[float | None, faults("R/X of sources without their own.")]
-LineEndTemp = Annotated[float | None, faults("The temperature at the end of a fault, of lines without their own.")]
-Transmission = Annotated[str | None, inputs("A separate transmission grid; needs --join.")]
-Join = Annotated[Path | None, inputs("A table of transmission_bus and distribution_bus.")]
-Equivalents = Annotated[str | None, inputs("drop or keep the transmission grid's loads at joined buses.")]
-Encoding = Annotated[str | None, inputs("The code page of files that are not Unicode; by default cp1252.")]
-Scheduler = Annotated[str | None, studies("Run the cases on the Dask scheduler at this address.")]
-Workers = Annotated[int | None, studies("Local processes; by default one for each core.", min=1)]
-Checkpoint = Annotated[Path | None, studies("Keep finished cases in this file, and resume from it.")]
+Given = dict[str, Any]
+"""The values of some flags, by the names of their options."""
 
 
-def options_in(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments that are given and are options of `reconfigure`, checked. `profiles` is still a source."""
-    options = {field.name: value for field in fields(Options) if (value := arguments.get(field.name)) is not None}
-    options.pop("scheduler", None)  # The flag of that name places whole cases.
-    for name in options.keys() & {"switchable", "lock", "outage"}:
-        options[name] = _elements(name, options[name])
-    for name in options.keys() & {"max_saifi", "max_saidi"}:
-        options[name] = _cap(options[name])
-    Options(**options)
+class Flags:
+    """Annotates a `Given` with its flags: the options of `table` that are `chosen`."""
+
+    def __init__(self, table: type, chosen: Callable[[Option], bool] = lambda _: True) -> None:
+        self.options = list(filter(chosen, declared(table).values()))
+
+
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give `command` a flag for each option in its parameters. Such a parameter is a dataclass, or has `Flags`."""
+    parameters: list[inspect.Parameter] = []
+    bundles: dict[str, tuple[Callable[..., Any], list[Option]]] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        hint: Any = parameter.annotation
+        if isinstance(hint, type) and is_dataclass(hint):
+            bundles[name] = hint, Flags(hint).options
+        elif isinstance(flags := hint.__metadata__[0], Flags):
+            bundles[name] = dict, flags.options
+        else:
+            parameters.append(parameter)
+    parameters += [_flag(f"{name}_{option.name}", option) for name in bundles for option in bundles[name][1]]
+
+    @wraps(command)
+    def bundled(**values: Any) -> None:
+        for name, (build, options) in bundles.items():
+            values[name] = build(**{option.name: values.pop(f"{name}_{option.name}") for option in options})
+        command(**values)
+
+    vars(bundled)["__signature__"] = inspect.Signature(parameters)
+    bundled.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return bundled
+
+
+def _flag(name: str, option: Option) -> inspect.Parameter:
+    kind, sentences = option.type, [option.meaning, option.about.on_command]
+    if Elements in option.kinds:
+        kind, sentences = list[str] | None, [*sentences, "Repeatable."]
+    elif option.words or Profiles in option.kinds:
+        kind = str | None  # The library refuses a wrong word, so that the error reaches --json.
+    elif os.PathLike[str] in option.kinds:
+        kind = Path | None
+    text = " ".join(filter(None, sentences))
+    flag = typer.Option(*option.flag.split(), help=text, rich_help_panel=option.about.group)
+    annotation = Annotated[kind, flag]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation)
+
+
+def options_in(given: Mapping[str, Any], table: type = Options) -> dict[str, Any]:
+    """The flags' values as the library takes them, checked. `profiles` is still a source."""
+    known = declared(table)
+    options = {name: _parsed(known[name], value) for name, value in given.items() if value is not None}
+    table(**options)
     return options
 
 
-def _cap(word: str) -> float | str:
-    try:
-        return float(word)
-    except ValueError:
-        return word.replace("-", "_")
+def _parsed(option: Option, value: Any) -> Any:
+    if Elements in option.kinds:
+        return _elements(option, value)
+    if float in option.kinds and option.words:
+        try:
+            return float(value)
+        except ValueError:
+            return value.replace("-", "_")
+    return (value or None) if option.type == str | None else value  # An empty shell variable gives no address.
 
 
-def _elements(option: str, words: list[str]) -> dict[str, list[int | str]] | str:
-    if option == "switchable" and "all" in words:
-        if set(words) != {"all"}:
-            raise InputError("--switchable all contradicts a list of elements; give one or the other.")
-        return "all"
+def _elements(option: Option, words: list[str]) -> dict[str, list[int | str]] | str:
+    for whole in set(option.words) & set(words):
+        if set(words) != {whole}:
+            raise InputError(f"{option.flag} {whole} contradicts a list of elements; give one or the other.")
+        return whole
     elements: dict[str, list[int | str]] = {}
     for word in words:
         table, _, item = word.partition(":")
         if not (table and item):
-            raise InputError(f"--{option} {word}: write TABLE:INDEX or TABLE:NAME, such as line:6.")
+            raise InputError(f"{option.flag} {word}: write TABLE:INDEX or TABLE:NAME, such as line:6.")
         is_index = re.fullmatch(r"0|-?[1-9][0-9]{0,17}", item)
         elements.setdefault(table, []).append(int(item) if is_index and table != "type" else item.removeprefix("name:"))
     return elements

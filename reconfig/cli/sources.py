@@ -1,21 +1,33 @@
 """The grid that a command works on: one source, or two that are joined."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import reconfig
 from reconfig.cli.session import naming
 from reconfig.errors import InputError
+from reconfig.support.declared import About
+
+_about = partial(About, "More input")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """The flags that say how a grid is read."""
+
+    transmission: Annotated[str | None, _about("A separate transmission grid; needs --join.")] = None
+    join: Annotated[Path | None, _about("A table of transmission_bus and distribution_bus.")] = None
+    equivalents: Annotated[
+        Literal["drop", "keep"] | None, _about("drop or keep the transmission grid's loads at joined buses.")
+    ] = None
+    encoding: Annotated[str | None, _about("The code page of files that are not Unicode.", unset="cp1252")] = None
 
 
 @dataclass(frozen=True)
-class Sources:
+class Sources(Inputs):
     grid: str
-    transmission: str | None
-    join: Path | None
-    equivalents: Any
-    encoding: str | None
 
     def __post_init__(self) -> None:
         if (self.transmission is None) != (self.join is None):

@@ -1,25 +1,21 @@
 """What a batch and a contingency study share."""
 
-from collections.abc import Mapping
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 from rich.console import Console
 
-from reconfig.cli.destinations import Destinations
+from reconfig.cli.parameters import Flags, Given
 from reconfig.cli.session import BAD_INPUT, NO_LOAD_FLOW, NOT_OK, print_json, say
 from reconfig.files.paths import absolute
+from reconfig.studies.options import StudyOptions
+
+Placement = Annotated[Given, Flags(StudyOptions, lambda option: option.name in ("scheduler", "workers", "checkpoint"))]
+"""Where the cases run, and where finished ones are kept."""
 
 _CRASHED = 1
 _GRAVEST_FIRST = (_CRASHED, BAD_INPUT, NO_LOAD_FLOW, NOT_OK)
 _NOT_PRINTED = ["exit_status", "switching", "max_vm_pu", "notes", "error"]
-
-
-def placement(arguments: Mapping[str, Any], destinations: Destinations) -> dict[str, Any]:
-    """Where the cases run, and where finished ones are kept."""
-    if arguments["checkpoint"]:
-        destinations.claim_file(arguments["checkpoint"])
-    return {name: arguments[name] for name in ("scheduler", "workers", "checkpoint")}
 
 
 def finish(cases: Any, title: str, *, as_json: bool) -> NoReturn:

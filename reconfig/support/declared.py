@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
@@ -32,7 +33,7 @@ class About:
     advice: str = ""
     """What to give in place of a value that is above `most`, or of the wrong kind."""
     flag: str = ""
-    """Only where it is not the option's name."""
+    """Only where it is not the option's name. A short form may follow it: "--output -o"."""
     on_command: str = ""
     """How to write the value, where the command takes it otherwise than Python."""
 
@@ -60,9 +61,10 @@ class Option:
 
     @property
     def meaning(self) -> str:
-        """The help, with the unit and what holds by default."""
+        """The help, with the unit in its first sentence, and what holds by default."""
         about = self.about
-        return about.help + f" In {about.unit}." * bool(about.unit) + f" By default {about.unset}." * bool(about.unset)
+        text = re.sub(r"(?=\.( |$))", f" ({about.unit})", about.help, count=1) if about.unit else about.help
+        return f"{text} By default {about.unset}." if about.unset else text
 
     def check(self, value: Any) -> None:
         if (value is None and NoneType in self.kinds) or (isinstance(value, str) and value in self.words):
