@@ -3,7 +3,6 @@
 import copy
 import json
 import re
-import warnings
 from functools import cache
 from typing import Any
 
@@ -18,6 +17,7 @@ from reconfig.errors import InputError
 from reconfig.files.columns import objects, typed
 from reconfig.files.geodata import geodata_set_aside
 from reconfig.files.source import malformed
+from reconfig.support.guards import no_warnings
 
 _MOST_LISTED = 8
 _FIRST_FORMAT_WITH_GEO_COLUMNS = Version("3.0.0")
@@ -97,8 +97,7 @@ def _format_version(items: dict[str, Any]) -> Version:
 def _convert(net: pandapowerNet) -> None:
     """pandapower's conversion casts columns blindly, so those with cells that do not fit are set aside meanwhile."""
     message = f"pandapower cannot convert it from version {net.version} ({{}}). Repair it, or export it again."
-    with malformed(message), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with malformed(message), no_warnings():
         unfit = _unfit_columns(net)
         for key, column in unfit:
             net[key][column] = np.zeros(len(net[key]), dtype=template()[key][column].dtype)

@@ -1,7 +1,6 @@
 """Grids that packages provide by name."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -11,6 +10,7 @@ from pandapower import pandapowerNet
 
 from reconfig.errors import InputError
 from reconfig.files.source import suggestion
+from reconfig.support.guards import no_warnings
 from reconfig.support.optional import require
 
 
@@ -40,16 +40,14 @@ def built_in_networks() -> dict[str, Callable[[], Any]]:
 def built_in(name: str) -> pandapowerNet:
     networks = built_in_networks()
     spelled = _spelling(name, list(networks), "pandapower has no network of that name", "mv_oberrhein")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # They concern pandapower's own data, which the user cannot change.
+    with no_warnings():  # They concern pandapower's own data, which the user cannot change.
         return networks[spelled]()
 
 
 def simbench_grid(code: str) -> pandapowerNet:
     simbench = require("simbench", "simbench", "A SimBench grid")
     spelled = _spelling(code, simbench.collect_all_simbench_codes(), "SimBench has no such code", "1-MV-urban--0-sw")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with no_warnings():
         return simbench.get_simbench_net(spelled)
 
 

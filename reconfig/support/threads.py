@@ -6,17 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from operator import call
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
-
 from reconfig.support.cluster import on_cluster
+from reconfig.support.guards import one_blas_thread
 
 T = TypeVar("T")
 R = TypeVar("R")
-_blas = cache(ThreadpoolController)
 
 
 @dataclass(frozen=True)
@@ -53,5 +50,5 @@ def threads(count: int | None, scheduler: str | None = None) -> Iterator[Threads
     """`count` threads, or one for each core."""
     count = count or cores()
     # BLAS threads would spin on the same cores, and make sums depend on their number.
-    with ThreadPoolExecutor(count) as pool, _blas().limit(limits=1):
+    with ThreadPoolExecutor(count) as pool, one_blas_thread():
         yield Threads(pool if count > 1 else None, scheduler)

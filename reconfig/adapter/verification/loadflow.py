@@ -1,7 +1,6 @@
 """pandapower's load flow, run so that its known traps cannot give a wrong figure."""
 
 import copy
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +18,7 @@ from reconfig.adapter.validation.schema import LOOKED_UP, REQUIRED
 from reconfig.errors import InputError
 from reconfig.grid.flow.meshed import JOINT_PU
 from reconfig.support.arrays import Bools, Floats
+from reconfig.support.guards import no_warnings
 
 PANDAPOWER_COMPLAINTS = (UserWarning, ValueError, LookupError, TypeError, AttributeError, NotImplementedError)
 """What pandapower raises for data that it cannot take."""
@@ -48,8 +48,7 @@ def run_load_flow(net: pandapowerNet, solved: SolvedStart | None = None) -> bool
         init_results(net)
         net.converged = True
         return True
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with no_warnings():
         view = _converged_view(net, solved)
     if view is not None:
         copy_results(view, net)

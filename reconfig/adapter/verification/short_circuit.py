@@ -1,7 +1,6 @@
 """Fault currents by pandapower's IEC 60909 calculation, from the data that the network or the options give."""
 
 import copy
-import warnings
 from typing import Literal
 
 import numpy as np
@@ -16,6 +15,7 @@ from reconfig.adapter.verification.loadflow import PANDAPOWER_COMPLAINTS, copy_r
 from reconfig.errors import InputError
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Floats
+from reconfig.support.guards import no_warnings
 from reconfig.thresholds import MOST_BUSES_TO_INVERT
 
 Case = Literal["min", "max"]
@@ -69,7 +69,7 @@ def solved(net: pandapowerNet, options: Options, case: Case, buses: Bools | None
     view.ext_grid, view.dcline = view.ext_grid[in_service(net.ext_grid)], view.dcline.iloc[:0]
     wanted = None if buses is None else view.bus.index[buses].to_numpy()
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with no_warnings():
             whole = len(net.bus) <= MOST_BUSES_TO_INVERT
             calc_sc(view, bus=wanted, case=case, fault="2ph" if case == "min" else "3ph", inverse_y=whole)
     except (*PANDAPOWER_COMPLAINTS, RuntimeError, ArithmeticError) as error:

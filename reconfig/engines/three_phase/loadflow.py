@@ -1,6 +1,5 @@
 """pandapower's three-phase load flow, run so that its known traps cannot give a wrong figure."""
 
-import warnings
 
 import numpy as np
 import pandapower as pp
@@ -14,6 +13,7 @@ from reconfig.adapter.validation.three_phase import DRAWING, is_delta
 from reconfig.adapter.verification.loadflow import PANDAPOWER_COMPLAINTS, copy_results, solvable_view
 from reconfig.errors import InputError
 from reconfig.support.arrays import Bools, Floats
+from reconfig.support.guards import no_warnings
 
 LOWEST_VM_PU = 0.3
 MOST_ITERATIONS = 100
@@ -49,8 +49,7 @@ def run_three_phase(net: pandapowerNet, supplied: Bools) -> bool:
 
 def _attempt(view: pandapowerNet, supplied: Bools) -> bool:
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with no_warnings(), np.errstate(all="ignore"):
             pp.runpp_3ph(view, numba=False, max_iteration=MOST_ITERATIONS)
     except (pp.LoadflowNotConverged, FloatingPointError):
         return False

@@ -1,7 +1,5 @@
 """A CGMES set as a pandapower network, by pandapower's converter."""
 
-import threading
-import warnings
 from pathlib import Path
 
 import networkx as nx
@@ -14,11 +12,10 @@ from reconfig.files.cgmes.equipment import mark_equipment, set_earthing_aside
 from reconfig.files.cgmes.model import Model, read_model, values_of
 from reconfig.files.cgmes.tables import fill_tables
 from reconfig.files.source import malformed, warn
+from reconfig.support.guards import no_warnings
 
 _LEAST_ANGLE_DEGREE = 0.1
 """Between two sources, to be worth a warning."""
-_QUIET = threading.Lock()
-"""Two threads that set the warning filters at once would leave them changed."""
 
 
 def read_cgmes(path: Path, encoding: str | None) -> pandapowerNet:
@@ -43,8 +40,7 @@ def _converted(model: Model) -> pandapowerNet:
     from pandapower.converter.cim.cim_classes import CimParser
     from pandapower.converter.cim.cim_tools import get_cim_schema
 
-    with _QUIET, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # They are about the converter's use of pandas.
+    with no_warnings():  # They are about the converter's use of pandas.
         parser = CimParser(cgmes_version=model.version)
         fill_tables(parser.get_cim_dict(), get_cim_schema(model.version), model)
         tables = parser.prepare_cim_net().set_cim_data_types().get_cim_dict()

@@ -1,6 +1,5 @@
 """A pandapower network with the load flow that MATPOWER's runpf gives a case."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +12,7 @@ from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, BUS_TYPE, GS, NONE, P
 from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, MBASE, PG, PMAX, PMIN, QG, QMAX, QMIN, VG
 
 from reconfig.support.arrays import Bools, Floats, Ints
+from reconfig.support.guards import no_warnings
 
 UNRATED_MVA = 99_999.0
 """The base for the impedance of a transformer without a rating. Its blank `df` marks the rating as unknown."""
@@ -36,8 +36,7 @@ class Case:
 
 def network_of(case: Case) -> pandapowerNet:
     net = pp.create_empty_network(name=case.name, sn_mva=case.base_mva)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with no_warnings():
         _add_buses(net, case)
         _add_generators(net, case)
         branches = _branches(case)

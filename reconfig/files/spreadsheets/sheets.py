@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,6 +14,7 @@ from typing import Any
 
 from reconfig.errors import InputError
 from reconfig.files.source import MAX_BYTES, ZIP_MARK, decode, read_bytes
+from reconfig.support.guards import no_warnings
 from reconfig.support.optional import require
 
 MAX_CELLS = 200_000_000
@@ -118,8 +118,7 @@ def workbook_sheets(content: bytes) -> list[Sheet]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"it unpacks to more than the limit of {MAX_BYTES / 2**30:g} GiB. Use JSON or CSV.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+        with no_warnings():  # About styles and extensions, which are not read.
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
             return [_sheet(sheet.title, _worksheet_rows(sheet)) for sheet in book.worksheets]
     except InputError:
