@@ -39,10 +39,34 @@ class _Counted:
 _libraries = cache(ThreadpoolController)
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Some builds of BLAS have one setting for the process, and others one for each thread."""
+    with _shared_blas_limited(), _libraries().limit(limits=1, user_api="blas"):
+        yield
+
+
 @_Counted
-def one_blas_thread() -> AbstractContextManager[object]:
-    limit: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
-    return limit
+@contextmanager
+def _shared_blas_limited() -> Iterator[None]:
+    """In a thread of its own, since threadpoolctl lets only the thread that set this limit lift it."""
+    libraries, limited, done = _libraries(), threading.Event(), threading.Event()
+
+    def keep() -> None:
+        try:
+            with libraries.limit(limits=1, user_api="blas"):
+                limited.set()
+                done.wait()
+        finally:
+            limited.set()
+
+    (keeper := threading.Thread(target=keep, daemon=True)).start()
+    try:
+        limited.wait()
+        yield
+    finally:
+        done.set()
+        keeper.join()
 
 
 @_Counted
