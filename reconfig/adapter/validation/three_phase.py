@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import in_service, numbers, texts
@@ -69,6 +70,16 @@ def three_phase_cautions(net: pandapowerNet) -> Iterator[str]:
             )
     if (rows := in_service(net.load) & np.any([numbers(net.load, name, 0.0) for name in ZIP_COLUMNS], axis=0)).any():
         yield f"{place('load', net.load.index[rows])}: in a three-phase load flow it draws constant power."
+    if (rows := in_service(net.trafo) & is_zigzag(net.trafo)).any():
+        yield (
+            f"{place('trafo', net.trafo.index[rows])}: the zero-sequence impedance of a Yzn transformer is taken from "
+            "vk0_percent and vkr0_percent alone. runpp_3ph by itself would let it depend on the network's sn_mva, and "
+            "give other figures."
+        )
+
+
+def is_zigzag(trafo: pd.DataFrame) -> Bools:
+    return np.asarray(np.char.lower(texts(trafo, "vector_group")) == "yzn")
 
 
 def is_delta(net: pandapowerNet, table: str) -> Bools:

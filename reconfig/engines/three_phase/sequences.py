@@ -15,7 +15,7 @@ from reconfig.adapter.columns import in_service, numbers, positions, texts
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.validation.three_phase import DRAWING, is_delta
-from reconfig.engines.three_phase.loadflow import LOWEST_VM_PU, MOST_ITERATIONS, by_phase
+from reconfig.engines.three_phase.loadflow import LOWEST_VM_PU, MOST_ITERATIONS, by_phase, with_zigzags_as_deltas
 from reconfig.engines.wiring import ROTATION
 from reconfig.grid.flow.meshed import JOINT_PU
 from reconfig.grid.model import CLOSED, OPEN_FROM, OPEN_TO, sum_by
@@ -124,7 +124,7 @@ def _zero_sequence(net: pandapowerNet, mapped: MappedGrid, z1_pu: Complexes) -> 
     y = 1 / z_pu
 
     at = mapped.table_of_edge == TABLES.index("trafo")
-    trafo = net.trafo.iloc[mapped.row_of_edge[at]]
+    trafo = with_zigzags_as_deltas(net.trafo.iloc[mapped.row_of_edge[at]])
     group, share = np.char.lower(texts(trafo, "vector_group")), numbers(trafo, "si0_hv_partial")
     per_percent = abs(z1_pu[at]) / abs(numbers(trafo, "vk_percent"))
     vk, vkr, rx = numbers(trafo, "vk0_percent"), numbers(trafo, "vkr0_percent"), numbers(trafo, "mag0_rx")
@@ -136,7 +136,6 @@ def _zero_sequence(net: pandapowerNet, mapped: MappedGrid, z1_pu: Complexes) -> 
     high, low = share * leakage, (1 - share) * leakage
     total = high * low + (high + low) * core
     through, at_high, at_low = core / total, low / total, high / total
-    zigzag = 2 / 3**0.5 * net.sn_mva * (1 / (1 / through + 1 / at_high) + at_low)
     y[at], y_from[at] = through * (group == "ynyn"), at_high * (group == "ynyn") / mapped.grid.edges["ratio"][at] ** 2
-    y_to[at] = np.select([group == "dyn", group == "yzn"], [through + at_low, zigzag], at_low)
+    y_to[at] = at_low + through * (group == "dyn")
     return z_pu, y_from, y_to, y
