@@ -89,7 +89,7 @@ class _ThisThread(threading.local):
 class _ByThread(type):
     thread = _ThisThread()
     # Built-in functions only: Python walks its filters unguarded, so no other thread may get a turn meanwhile.
-    __subclasscheck__ = property(attrgetter("thread.ignores"))  # type: ignore[assignment]
+    __subclasscheck__ = property(attrgetter("thread.ignores"))
 
 
 class _IgnoredInThisThread(Warning, metaclass=_ByThread):
