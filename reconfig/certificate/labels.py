@@ -5,32 +5,32 @@ from typing import Any
 
 from reconfig.certificate.records import UNKNOWN_BACKFEED_PU, Label
 from reconfig.support.arrays import Floats
-from reconfig.support.jit import lean_kernel
+from reconfig.support.jit import inner_kernel, lean_kernel
 
 _BEFORE_COLLAPSE = 0.9
 """A tangent is taken only this far towards the voltage at which a line can carry no more."""
 _MOST_GUESSED_RISE = 1.5
 
 
-@lean_kernel
+@inner_kernel
 def label_at(front: Floats, row: int) -> Label:
     f, k = front, row
     return f[k, 0], f[k, 1], f[k, 2], f[k, 3], f[k, 4], f[k, 5], f[k, 6], f[k, 7]
 
 
-@lean_kernel
+@inner_kernel
 def store(front: Floats, row: int, label: Label) -> None:
     for column in range(len(label)):
         front[row, column] = label[column]
 
 
-@lean_kernel
+@inner_kernel
 def plus(a: Label, b: Label) -> Label:
     """Two subtrees on one bus."""
     return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5], a[6] + b[6], a[7] + b[7]
 
 
-@lean_kernel
+@inner_kernel
 def credit(facts: Any, path: Any, p: float, q: float) -> float:
     """Loss along the path that a draw at its end is sure to cause. Only without backfeed is any sure."""
     if not facts.consuming:
@@ -38,12 +38,12 @@ def credit(facts: Any, path: Any, p: float, q: float) -> float:
     return float(path.p_price * p + path.q_price * q + path.curvature_pu * (p * p + q * q))
 
 
-@lean_kernel
+@inner_kernel
 def too_heavy(facts: Any, path: Any, p: float, q: float) -> bool:
     return bool(facts.consuming and path.own_loss_pu + credit(facts, path, p, q) > facts.ceiling_pu)
 
 
-@lean_kernel
+@inner_kernel
 def guess_w(path: Any, p: float, q: float) -> float:
     """Where to take tangents, if subtrees that draw this much hang from the path."""
     own = max(1 / max(path.own_v, 0.25), path.w_low)
@@ -51,7 +51,7 @@ def guess_w(path: Any, p: float, q: float) -> float:
     return float(max(path.w_low, min(guess, path.w_high)))
 
 
-@lean_kernel
+@inner_kernel
 def _with_shunt(label: Label, shunt_pu: complex, path: Any, w: float) -> Label:
     """What a shunt consumes is proportional to 1 / w, which lies above its tangent. What it supplies is exact."""
     cost, p, q, m, n, charging, p_back, q_back = label
@@ -63,7 +63,7 @@ def _with_shunt(label: Label, shunt_pu: complex, path: Any, w: float) -> Label:
     return cost, p, q - b * value, m, n - b * slope, charging, p_back, q_back + b / path.w_low
 
 
-@lean_kernel
+@inner_kernel
 def _rising(label: Label, path: Any) -> Label:
     """With each falling line replaced by its lowest value."""
     cost, p, q, m, n, charging, p_back, q_back = label
@@ -75,7 +75,7 @@ def _rising(label: Label, path: Any) -> Label:
     return cost, p, q, m, n, charging, p_back, q_back
 
 
-@lean_kernel
+@inner_kernel
 def _with_bus(facts: Any, arc: Any, path: Any, label: Label, w: float) -> Label:
     """Add what the arc's head draws and earns. The slopes of the result are not negative."""
     rise = path.w_low - facts.least_w
@@ -92,7 +92,7 @@ def _with_bus(facts: Any, arc: Any, path: Any, label: Label, w: float) -> Label:
     return cost, p, q, m, n, charging if arc.x_pu * charging < 0.25 else 0.0, p_back, q_back
 
 
-@lean_kernel
+@inner_kernel
 def _least_current(label: Label, w_low: float, w: float) -> tuple[float, float]:
     """The tangent at `w` of a convex function below the squared current: its value at `w_low`, and its slope."""
     _, p, q, m, n, charging, p_back, q_back = label
@@ -102,7 +102,7 @@ def _least_current(label: Label, w_low: float, w: float) -> tuple[float, float]:
     return w * square - slope * (w - w_low), slope
 
 
-@lean_kernel
+@inner_kernel
 def _least_backfeed(facts: Any, arc: Any, path: Any, label: Label) -> tuple[float, float]:
     """What is left of the backfeed after the most that the arc can lose."""
     _, p, q, _, _, _, p_back, q_back = label
@@ -116,7 +116,7 @@ def _least_backfeed(facts: Any, arc: Any, path: Any, label: Label) -> tuple[floa
     return p_back, max(q_back, UNKNOWN_BACKFEED_PU)
 
 
-@lean_kernel
+@inner_kernel
 def _least_w(
     scale: float, a: float, b: float, w: float, w_low: float, u_low: float, u_high: float
 ) -> tuple[float, float]:
@@ -161,7 +161,7 @@ def lift(facts: Any, arc: Any, path: Any, up: Any, below: Label, w: float) -> La
     return _at_source(label, arc, up) if up.arc < 0 else label
 
 
-@lean_kernel
+@inner_kernel
 def _at_source(label: Label, arc: Any, source: Any) -> Label:
     """With the toll and the rebate in the cost. Their sum is concave in w, so it is least at one end of the range."""
     cost, p, q, m, n, charging, p_back, q_back = label

@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
+from reconfig.support.jit import Kernel
+
 Address = Any
 """Where a kernel's code is, and a checksum of the types it takes. If kernels run as plain Python, the function."""
 
@@ -21,17 +23,16 @@ NOWHERE: Address = (0, 0)
 
 def address_of(kernel: Any, *arguments: Any) -> Address:
     """Of a `shared_kernel`, once Python has called it with such arguments. It holds only within this process."""
-    if not hasattr(kernel, "overloads"):
+    if not isinstance(kernel, Kernel):
         return kernel
-    if len(kernel.overloads) == 1:  # Finding the types takes milliseconds, and `call_at` checks them anyway.
-        return _address(kernel, *kernel.overloads)
-    kernel.compile(kinds := tuple(map(numba.typeof, arguments)))
-    return _address(kernel, kinds)
+    known = kernel.dispatcher.signatures
+    # Finding the types takes milliseconds, and `call_at` checks them anyway.
+    return _address(kernel.dispatcher, known[0] if len(known) == 1 else tuple(map(numba.typeof, arguments)))
 
 
 @cache
-def _address(kernel: Any, kinds: tuple[Any, ...]) -> Address:
-    return types.CompileResultWAP(kernel.overloads[kinds]).__wrapper_address__(), _checksum(kinds)
+def _address(dispatcher: Any, kinds: tuple[Any, ...]) -> Address:
+    return types.CompileResultWAP(dispatcher.overloads[kinds]).__wrapper_address__(), _checksum(kinds)
 
 
 def call_at(address: Address, *arguments: Any) -> None:

@@ -1,7 +1,6 @@
 """A second process that fills the kernel cache, since numba compiles on one core. If it fails, only time is lost."""
 
 import atexit
-import gc
 import logging
 import os
 import re
@@ -65,7 +64,6 @@ class _Counts(logging.Handler):
 
 def serve(job: Callable[[], Any]) -> None:
     """What the helper's process does. It ends at once, since tidying the compiler's objects takes a second."""
-    gc.disable()
     progress.logger.setLevel(logging.INFO)
     progress.logger.addHandler(_Counts())
     job()

@@ -1,34 +1,34 @@
-"""Compilation of numba kernels, with a cache on disk."""
+"""Compilation of numba kernels, with a cache on disk. Whatever is wrong with the cache, only time is lost."""
 
-import hashlib
-import os
-import shutil
-import sys
-import time
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from functools import update_wrapper
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload
 
-from reconfig.support import by_address, by_reference, compiling
-from reconfig.support.compiling import INNER_COMPILER, LEAN_COMPILER, Compilations
+from reconfig.support.compiling import Compilations
+from reconfig.support.kernel_cache import KernelFolder, prune_caches
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_DIGITS = 16
-_KEPT_DAYS = 30
-"""Kernels that no run has loaded for so long belong to another version, and are deleted when new ones are compiled."""
+_ALLOCATING = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_LEAN = _ALLOCATING | {"_nrt": False}
+_CACHE_ERRORS = (OSError, EOFError, UnpicklingError)
+"""No kernel raises these, so they mean that it has not yet run."""
+_OPENING = threading.Lock()
+
+KERNELS: list["Kernel"] = []
+"""Those declared so far that Python may call."""
 
 
 def kernel(function: F) -> F:
     """Compile `function` on first use. It releases the GIL, so threads can share the work."""
-    return _compile(function)
+    return _declare(function, _ALLOCATING)
 
 
 def lean_kernel(function: F) -> F:
@@ -36,74 +36,74 @@ def lean_kernel(function: F) -> F:
 
     Without reference counting, passing records of many arrays costs far less, to compile and to run.
     """
-    return _compile(function, _nrt=False, pipeline_class=LEAN_COMPILER)
+    return _declare(function, _LEAN)
 
 
 def shared_kernel(function: F) -> F:
     """A large lean kernel that returns nothing and raises nothing. Other kernels call it `by_address`."""
-    return _compile(function, _nrt=False, pipeline_class=LEAN_COMPILER, no_cfunc_wrapper=False)
+    return _declare(function, _LEAN | {"no_cfunc_wrapper": False})
 
 
 def inner_kernel(function: F) -> F:
     """A lean kernel that only other kernels call. It is compiled into them, and needs no entry from Python."""
-    vars(function)["py_func"] = function
-    return cast(F, register_jitable(_nrt=False, pipeline_class=INNER_COMPILER, **_OPTIONS)(function))
+    return _offer_to_kernels(function, function, _LEAN)
 
 
-def _compile(function: F, **options: Any) -> F:
-    jit = {"nogil": True, **_OPTIONS, **options}
-    configured = numba.config.CACHE_DIR
-    try:
-        numba.config.CACHE_DIR = str(folder := _cache_folder() / _digest(function.__module__))
-        with suppress(OSError):
-            os.utime(folder)
-        return cast(F, numba.njit(cache=True, **jit)(function))
-    except (RuntimeError, OSError):  # No folder is writable.
-        return cast(F, numba.njit(**jit)(function))
-    finally:
-        numba.config.CACHE_DIR = configured
+def _declare(function: F, options: dict[str, Any]) -> F:
+    if numba.config.DISABLE_JIT:
+        return function
+    KERNELS.append(entry := Kernel(function, options))
+    return _offer_to_kernels(cast(F, entry), function, options)
 
 
-def never_compiled(entry: Any) -> bool:
-    """Whether a kernel has a cache, and is neither in it nor in memory."""
-    if not hasattr(entry, "stats") or entry.signatures or not entry.stats.cache_path:
-        return False
-    return not any(Path(entry.stats.cache_path).glob(f"*.{entry.__name__}-*.nbi"))
+def _offer_to_kernels(entry: F, function: F, options: dict[str, Any]) -> F:
+    """A kernel that calls `entry` compiles `function` into itself, and so has no second cache entry to load."""
+    vars(entry)["py_func"] = function
+    overload(entry, jit_options=options, strict=False)(lambda *arguments: function)
+    return entry
 
 
-def _cache_folder() -> Path:
-    configured = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return Path(configured or Path.home() / ".cache") / "reconfig"
+class Kernel:
+    """What Python calls. It looks at the cache on its first call."""
 
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self._function, self._options = function, options | {"nogil": True}
+        self._folder: KernelFolder | None = None
+        with suppress(OSError, RuntimeError):  # There is no source file, or no home folder.
+            self._folder = KernelFolder(function)
+        self._sealed_signatures = 0
+        self.dispatcher: Any = None
+        self.unsaved = False
+        """Whether the next process will have to compile it again."""
 
-def prune_caches() -> None:
-    """Only folders with the name of a fingerprint are touched."""
-    with suppress(RuntimeError, OSError):
-        for folder in _cache_folder().glob("[0-9a-f]" * _DIGITS):
-            if not folder.is_symlink() and time.time() - folder.stat().st_mtime > _KEPT_DAYS * 86400:
-                shutil.rmtree(folder, ignore_errors=True)
+    def __call__(self, *arguments: Any) -> Any:
+        dispatcher = self.dispatcher or self._open()
+        for _ in range(2):  # A kernel that could not be saved stays in memory, where the second attempt finds it.
+            try:
+                return dispatcher(*arguments)
+            except _CACHE_ERRORS:
+                self.unsaved = True
+            finally:
+                if self._sealed_signatures != (count := len(dispatcher.signatures)) and (folder := self._folder):
+                    self._sealed_signatures = count
+                    self.unsaved |= not folder.seal()
+        return self._open(unreadable=dispatcher)(*arguments)
 
+    def _open(self, unreadable: Any = None) -> Any:
+        with _OPENING:
+            if self._folder and not self.dispatcher:
+                with suppress(OSError):
+                    self.dispatcher = self._folder.open(self._options)
+            if self.dispatcher is unreadable:
+                self._folder, self.unsaved = None, True
+                self.dispatcher = numba.njit(**self._options)(self._function)
+            return self.dispatcher
 
-@cache
-def _compiler_source() -> bytes:
-    """Of the modules that shape the code of every kernel."""
-    return b"".join(Path(module.__file__ or "").read_bytes() for module in (by_address, by_reference, compiling))
-
-
-@cache
-def _digest(module_name: str) -> str:
-    """Fingerprint a module and those it takes kernels or records from: numba alone would miss a changed callee."""
-    module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes() + _compiler_source())
-    borrowed = {
-        value.__module__
-        for value in vars(module).values()
-        if hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple))
-    }
-    for name in sorted(borrowed - {module_name}):
-        if name.startswith("reconfig."):
-            digest.update(_digest(name).encode())
-    return digest.hexdigest()[:_DIGITS]
+    @property
+    def missing(self) -> bool:
+        """Whether it is neither in memory nor in the cache, and another process could put it there."""
+        return not self.dispatcher and self._folder is not None and not self._folder.intact and self._folder.writable
 
 
 event.register("numba:compile", Compilations(at_first=prune_caches))

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from reconfig.errors import InputError
 from reconfig.support.arrays import Bools, Floats, Ints
-from reconfig.support.jit import lean_kernel
+from reconfig.support.jit import inner_kernel, lean_kernel
 from reconfig.transport.checks import floats
 from reconfig.transport.costs import Cells, Cost
 
@@ -60,7 +60,7 @@ def _coordinates(value: ArrayLike, name: str) -> Floats:
     return array
 
 
-@lean_kernel
+@inner_kernel
 def _distances(axes: Floats, start: int, site: Floats, squared: bool, out: Floats) -> int:
     """Fill `out` for the block of customers from `start`, and return its length."""
     count: int = min(len(out), axes.shape[1] - start)

@@ -1,9 +1,7 @@
-import gc
 import importlib
 import os
 import subprocess
 import sys
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -31,26 +29,17 @@ def test_the_kernels_also_run_as_plain_python():
     assert float(printed) == pytest.approx(min(loss_kw(state) for state, _ in radial_states(random_grid(0, buses=6))))
 
 
-def test_only_kernel_caches_that_no_run_has_used_for_long_are_pruned(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit.numba.config, "CACHE_DIR", str(tmp_path))
-    for name, days in (("0" * 16, 40), ("a" * 16, 1), ("notes", 40)):
-        (folder := tmp_path / "reconfig" / name).mkdir(parents=True)
-        os.utime(folder, (time.time() - days * 86400,) * 2)
-    jit.prune_caches()
-    assert {folder.name for folder in (tmp_path / "reconfig").iterdir()} == {"a" * 16, "notes"}
-
-
 @pytest.mark.parametrize(
     ("entry", "compile_it"),
     [(evaluate, compile_load_flow), (try_exchanges, compile_search), (anneal, compile_search)],
 )
 def test_the_head_start_compiles_the_very_kernels_that_a_search_uses(entry, compile_it):
     reconfig.reconfigure(reconfig.generate(60), effort="fast")
-    used = list(entry.signatures)
+    used = list(entry.dispatcher.signatures)
     compile_it()
     assert used
-    assert entry.signatures == used
-    assert not jit.never_compiled(entry)
+    assert entry.dispatcher.signatures == used
+    assert not entry.missing
 
 
 @pytest.mark.parametrize(("program", "runs"), [(sys.executable, True), ("qgis-bin.exe", False), ("python-lost", False)])
@@ -95,28 +84,14 @@ def test_a_tuple_passed_by_reference_is_read_anew_in_each_call_and_for_each_type
         assert (values == expected).all()
 
 
-@pytest.mark.parametrize("collecting", [True, False])
-def test_the_garbage_collector_is_left_as_it_was_even_if_compiling_fails(collecting):
-    def broken():
-        return object()
-
-    broken.__module__ = "reconfig.broken"
-    (gc.enable if collecting else gc.disable)()
-    try:
-        with pytest.raises(jit.numba.TypingError):
-            jit.numba.njit(broken)()
-        assert gc.isenabled() == collecting
-    finally:
-        gc.enable()
-
-
 def fill(inner, value):
     for at in range(len(inner.values)):
         inner.values[at] = value
 
 
-def test_a_call_by_address_reaches_the_kernel_and_refuses_other_types():
-    shared, inner = jit.numba.njit(_nrt=False)(fill), Inner(np.zeros(3))
+def test_a_call_by_address_reaches_the_kernel_and_refuses_other_types(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit.numba.config, "CACHE_DIR", str(tmp_path))
+    shared, inner = jit.shared_kernel(fill), Inner(np.zeros(3))
     caller = jit.numba.njit(_nrt=False)(lambda address, inner: call_at(address, inner, 7))
     shared(inner, 0)
     caller(address := address_of(shared, inner, 0), inner)

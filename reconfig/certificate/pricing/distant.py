@@ -10,7 +10,7 @@ import numpy as np
 
 from reconfig.certificate.records import COST, P_BACK, PIECE, Q_BACK, UNKNOWN_BACKFEED_PU, P, PricingSpace, Q
 from reconfig.support.arrays import Bools, Floats
-from reconfig.support.jit import kernel, lean_kernel
+from reconfig.support.jit import inner_kernel, kernel, lean_kernel
 
 PRICES = 48
 """More prices make the table tighter, and slower to fill."""
@@ -19,7 +19,7 @@ _OVERSHOOT = 1e-3
 """An entry that falls is lowered by this share more, so that the iteration ends sooner."""
 
 
-@lean_kernel
+@inner_kernel
 def _behind(entries: Floats, step: float, price: float, r_pu: float) -> float:
     """The same bound behind a resistance, by the tangent r f^2 >= 2 r y f - r y^2. Any y >= 0 is valid.
 

@@ -7,7 +7,7 @@ import numpy as np
 from reconfig.certificate.labels import guess_w, label_at, lift, plus, store, too_heavy
 from reconfig.certificate.records import COST, P_SLOPE, PIECE, Q_SLOPE, P, PricingSpace, Q
 from reconfig.support.arrays import Floats, Ints
-from reconfig.support.jit import kernel, lean_kernel
+from reconfig.support.jit import inner_kernel, kernel
 
 _HULL_CURVATURE = 1.6
 """A hull at 1 is exact without the AC terms. More keeps more labels, and misses fewer trees."""
@@ -23,7 +23,7 @@ def nothing() -> Floats:
     return front
 
 
-@lean_kernel
+@inner_kernel
 def piece_of(space: PricingSpace, first: float, second: float, path: int) -> float:
     """Record how a real subtree is made. Once the store is full, subtrees are forgotten."""
     run = space.run[0]
@@ -78,7 +78,7 @@ def sums(space: PricingSpace, first: Floats, second: Floats, pairs: Ints) -> Flo
     return front
 
 
-@lean_kernel
+@inner_kernel
 def _lower_hull(flow: Floats, cost: Floats, most_flow: float, hull: Ints) -> int:
     """Put in `hull` the points up to `most_flow` that lie on the lower convex hull, by rising flow."""
     count = 0
@@ -108,7 +108,7 @@ def _lower_hull(flow: Floats, cost: Floats, most_flow: float, hull: Ints) -> int
     return count
 
 
-@lean_kernel
+@inner_kernel
 def _bends_up(flow: Floats, cost: Floats, a: int, b: int, c: int) -> bool:
     return bool((cost[b] - cost[a]) * (flow[c] - flow[a]) < (cost[c] - cost[a]) * (flow[b] - flow[a]))
 

@@ -14,7 +14,7 @@ from reconfig.certificate.pricing.fronts import nothing, sums
 from reconfig.certificate.pricing.outlooks import AC_CURVATURE, AT_P, AT_Q, NO_P_BACK, estimate, value_in
 from reconfig.certificate.records import COST, P_BACK, Q_BACK, Q_SLOPE, Label, P, PricingSpace, Q
 from reconfig.support.arrays import Floats, Ints
-from reconfig.support.jit import kernel, lean_kernel
+from reconfig.support.jit import inner_kernel, kernel
 
 _MOST_LABELS, _WIDENING, _MOST_WIDENED = 12_000, 1.7, 0.12
 """Beyond this many groups, they are widened. It bounds the memory, which grows with its square. With backfeed, a
@@ -26,7 +26,7 @@ _SHARE_OF_COLUMN = (0.15, 0.6, 0.6, 0.25, 0.05, 0.1, 0.3, 0.05)
 _LEAST_SHARE, _LEAST_SLOPE = 0.25, 0.02
 
 
-@lean_kernel
+@inner_kernel
 def _rank_pairs(
     space: PricingSpace,
     path: Any,
@@ -59,7 +59,7 @@ def _rank_pairs(
     return count, target
 
 
-@lean_kernel
+@inner_kernel
 def _widths(
     space: PricingSpace, path: Any, outlooks: Floats, label: Label, target: float, widening: float, widths: Floats
 ) -> None:
@@ -85,7 +85,7 @@ def _widths(
             widths[column] = min(widths[column], share * allowance / max(slope, 1e-15))
 
 
-@lean_kernel
+@inner_kernel
 def _slope_of_draw(facts: Any, path: Any, slope: float, draw: float, anchor: float, price: float) -> float:
     """What a lower draw takes from the estimate beyond the credit, given an outlook's slope at its anchor."""
     slope += 2 * AC_CURVATURE * path.curvature_pu * (draw - anchor)
@@ -146,7 +146,7 @@ def grouped_sums(space: PricingSpace, index: int, outlooks: Floats, first: Float
     return front
 
 
-@lean_kernel
+@inner_kernel
 def _after(corners: Floats, count: int, p: float) -> int:
     """The number of corners that draw no more than `p`."""
     at = 0
@@ -156,7 +156,7 @@ def _after(corners: Floats, count: int, p: float) -> int:
     return at
 
 
-@lean_kernel
+@inner_kernel
 def _home(corners: Floats, start: int, key: Label) -> int:
     """The last corner before `start` that lies below the key in every column; -1 for none."""
     for row in range(start - 1, -1, -1):

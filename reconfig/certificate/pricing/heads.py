@@ -12,7 +12,7 @@ from reconfig.certificate.pricing.trees import harvest, offer_neighbours
 from reconfig.certificate.problem.layout import Layout
 from reconfig.certificate.records import COST, MEMBER, PATH, RUN, TREE, PricingSpace
 from reconfig.support.arrays import Bools, Floats, Ints, Records
-from reconfig.support.jit import kernel, lean_kernel
+from reconfig.support.jit import inner_kernel, kernel
 
 _MOST_PATHS, _MOST_PIECES, _MOST_TREES, _MOST_MEMBERS = 4_000_000, 8_000_000, 50_000, 4_000_000
 """The sizes of the stores, about 0.8 GB if all are filled. A full one weakens the bound and leaves it valid."""
@@ -22,7 +22,7 @@ _GRAIN, _NEAR = 0.1, 0.005
 _LEVEL_RATIO, _LEVELS_EACH_WAY = 1.25, 32
 
 
-@lean_kernel
+@inner_kernel
 def _least_cost(front: Floats) -> float:
     """Minus infinity if the pass was given up, or if any cost is no number."""
     least = math.inf if len(front) else -math.inf

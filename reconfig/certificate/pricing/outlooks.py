@@ -13,7 +13,7 @@ import numpy as np
 from reconfig.certificate.labels import guess_w, label_at, lift, plus, store
 from reconfig.certificate.records import COST, P_BACK, Q_BACK, Q_SLOPE, Label, P, PricingSpace, Q
 from reconfig.support.arrays import Floats
-from reconfig.support.jit import kernel, lean_kernel
+from reconfig.support.jit import inner_kernel, kernel
 
 CONSTANT, AT_P, AT_Q, NO_P_BACK, NO_Q_BACK, AT_FLOW = range(Q_BACK + 1, Q_BACK + 7)
 AC_CURVATURE = 1.2
@@ -31,7 +31,7 @@ def at_source() -> Floats:
     return outlooks
 
 
-@lean_kernel
+@inner_kernel
 def value_in(outlooks: Floats, row: int, path: Any, label: Label) -> float:
     value = outlooks[row, CONSTANT]
     for column in range(P_BACK):
@@ -42,7 +42,7 @@ def value_in(outlooks: Floats, row: int, path: Any, label: Label) -> float:
     return float(value + AC_CURVATURE * path.curvature_pu * away)
 
 
-@lean_kernel
+@inner_kernel
 def estimate(facts: Any, outlooks: Floats, path: Any, label: Label) -> tuple[float, int]:
     """The cost of the best tree with this label at the path's end, and the outlook that gives it."""
     flow, at, beyond = facts.p_share * label[P] + facts.q_share * label[Q], 0, len(outlooks)

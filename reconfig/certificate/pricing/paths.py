@@ -5,7 +5,7 @@ from typing import Any
 
 from reconfig.certificate.records import PricingSpace
 from reconfig.grid.model import CLOSED
-from reconfig.support.jit import lean_kernel
+from reconfig.support.jit import inner_kernel, lean_kernel
 
 
 @lean_kernel
@@ -37,7 +37,7 @@ def grow(space: PricingSpace, index: int) -> bool:
     return True
 
 
-@lean_kernel
+@inner_kernel
 def _extend(facts: Any, arc: Any, up: Any, path: Any) -> bool:
     """Fill in the path that follows `up` by `arc`. False if no state below the ceiling uses it."""
     p, q = arc.p_pu, arc.q_pu
@@ -55,7 +55,7 @@ def _extend(facts: Any, arc: Any, up: Any, path: Any) -> bool:
     return not (facts.consuming and path.own_loss_pu > facts.ceiling_pu)
 
 
-@lean_kernel
+@inner_kernel
 def _bound_voltage(facts: Any, arc: Any, up: Any, path: Any) -> bool:
     """The narrower of two ranges: by the flows that the arc can carry, and by the loss that a drop would cause."""
     r, x, ratio = arc.r_pu, arc.x_pu, math.sqrt(arc.gain)

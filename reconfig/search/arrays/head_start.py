@@ -15,12 +15,12 @@ from reconfig.search.arrays.anneal.fixed_current import BRANCH, TIE
 from reconfig.search.arrays.exchange.searcher import Searcher
 from reconfig.support.by_address import NOWHERE, Address
 from reconfig.support.helper import HELPER
-from reconfig.support.jit import never_compiled
+from reconfig.support.jit import Kernel
 from reconfig.support.threads import cores
 
 
 def start_compiling(threads: int | None) -> None:
-    if min(threads or cores(), cores()) > 1 and never_compiled(evaluate):
+    if min(threads or cores(), cores()) > 1 and isinstance(evaluate, Kernel) and evaluate.missing:
         HELPER.start(compile_load_flow)
 
 

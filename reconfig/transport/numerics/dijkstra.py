@@ -3,7 +3,7 @@
 import numpy as np
 
 from reconfig.support.arrays import Bools, Floats, Ints, Records, record_type
-from reconfig.support.jit import lean_kernel
+from reconfig.support.jit import inner_kernel, lean_kernel
 
 ARC = record_type([("length", np.float64), ("head", np.int32), ("edge", np.int32)])
 LABEL = record_type([("level", np.float64), ("distance", np.float64), ("owner", np.int32), ("edge", np.int32)])
@@ -96,7 +96,7 @@ def search(
     return count
 
 
-@lean_kernel
+@inner_kernel
 def _sift_up(keys: Floats, items: Ints, hole: int, key: float, item: int) -> None:
     while hole:
         parent = (hole - 1) >> 1
