@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from reconfig.cli import check, contingency, generate, run
+from reconfig.cli import check, compile, contingency, generate, run
 from reconfig.support.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -15,6 +15,7 @@ app.command()(run.run)
 app.command()(contingency.contingency)
 app.command()(check.check)
 app.command()(generate.generate)
+app.command("compile")(compile.compile_kernels)
 
 _ALLOCATIONS_PER_COLLECTION = 200_000
 
