@@ -16,12 +16,12 @@ import networkx as nx
 import numpy as np
 
 import reconfig
-from reconfig.adapter.model.scenario import scenario_of
-from reconfig.findings import OPTIMAL_GAP
 from reconfig.options import Options
-from reconfig.pipeline.confirm import confirm, propose
+from reconfig.pipeline.confirm import confirm
 from reconfig.pipeline.proving import certify
-from reconfig.pipeline.stages import read_baseline
+from reconfig.pipeline.stages import load
+from reconfig.records import OPTIMAL_GAP
+from reconfig.search.choice import search
 
 LEAST_V = 0.9**2
 
@@ -29,10 +29,10 @@ LEAST_V = 0.9**2
 def proved(net):
     """The grid in arrays, its least loss found, the certificate, and the CPU seconds that this last step took."""
     options = Options(ignore_limits=True, threads=1, prove=True)
-    scenario, proposal = propose(scenario_of(read_baseline(net, options), options))
-    confirmed, start = confirm(scenario, proposal), process_time()
-    confirmed, certificate = certify(scenario, proposal, confirmed)
-    return scenario.grid, confirmed.plan.after.figures.loss_kw, certificate, process_time() - start
+    shortlist = search(load(net, options).engine(options))
+    confirmed, start = confirm(shortlist), process_time()
+    confirmed = certify(shortlist, confirmed)
+    return shortlist.engine.arrays.grid, confirmed.plan.loss_kw, confirmed.certificate, process_time() - start
 
 
 def is_plain(grid):

@@ -17,14 +17,13 @@ import pandapower as pp
 import pandapower.networks as pn
 
 import reconfig
-from reconfig.adapter.model.scenario import scenario_of
 from reconfig.adapter.results import loss_kw
 from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.grid.flow import radial as fast
 from reconfig.grid.model import modes_of
 from reconfig.grid.task import nearest_radial
 from reconfig.options import Options
-from reconfig.pipeline.stages import pandapower_baseline
+from reconfig.pipeline.stages import load
 from reconfig.search.arrays.anneal.refine import refine
 from reconfig.search.arrays.cells.marginal import marginal_trees
 from reconfig.search.arrays.cells.partition import nearest_trees, sections_of, transport_trees
@@ -71,7 +70,7 @@ def starts_of(flow, found):
 def study(net):
     """For each start: the loss with its cells kept, the loss after refinement, and the seconds that needs."""
     options = Options(ignore_limits=True)
-    scenario = scenario_of(pandapower_baseline(net, options), options)
+    scenario = load(net, options).engine(options).arrays
     flow = fast.Flow(
         scenario.grid, scenario.topology, mode := nearest_radial(scenario.task, scenario.task.needs_supply)
     )

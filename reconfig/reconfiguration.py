@@ -4,18 +4,16 @@ import warnings
 from time import perf_counter
 from typing import Any
 
-from pandapower import pandapowerNet
-
+from reconfig.engines.choice import AnyGrid
 from reconfig.errors import ReconfigWarning
-from reconfig.files.opendss.model import OpenDssModel
 from reconfig.options import Options
-from reconfig.pipeline.stages import read_baseline, run_stages
+from reconfig.pipeline.stages import load, run_stages
 from reconfig.result import Result
 from reconfig.support.declared import Takes, filled
 
 
 @Takes(Options)
-def reconfigure(net: pandapowerNet | OpenDssModel, **options: Any) -> Result:
+def reconfigure(net: AnyGrid, **options: Any) -> Result:
     """Find the radial switch state of `net` with the least loss within its limits. `net` is not changed.
 
     Elements are given by index or name: ``{"line": [6, "Main St"]}``. In `switchable` and `lock`,
@@ -24,7 +22,7 @@ def reconfigure(net: pandapowerNet | OpenDssModel, **options: Any) -> Result:
     Raises `InputError` for bad data or options, and `ConvergenceError` if no state found has a load flow.
     """
     settings, started = filled(Options, options, "reconfigure"), perf_counter()
-    findings = run_stages(read_baseline(net, settings), settings, started)
-    for caution in findings._cautions:
+    findings = run_stages(load(net, settings), settings, started)
+    for caution in findings._engine.cautions:
         warnings.warn(caution, ReconfigWarning, stacklevel=2)
     return Result(**vars(findings))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from reconfig.errors import InputError
-from reconfig.findings import Bound, Energy, Figures, Findings, Status
+from reconfig.pipeline.findings import Findings
+from reconfig.records import Bound, Energy, Figures, Status
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -25,9 +26,9 @@ class Result(Findings):
         """Operate the switches in `net` itself."""
         from reconfig.adapter.switching import apply_switching
 
-        if self._phase_engine == "OpenDSS":
+        if not self._engine.offers.network:
             raise InputError(
-                "An OpenDSS model is never changed. Write the plan with write_grid(result.net, 'plan.dss')."
+                f"An {self._engine.name} model is never changed. Write its plan: write_grid(result.net, 'plan.dss')."
             )
         apply_switching(net, self.switching)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 from rich.console import Console
@@ -18,6 +18,9 @@ from reconfig.cli.study import Placement
 from reconfig.errors import InputError
 from reconfig.options import Options
 from reconfig.support.progress import Stage, begin
+
+if TYPE_CHECKING:
+    from reconfig.engines.engine import Offers
 
 _OUTPUTS = {
     "output": "the grid",
@@ -71,7 +74,9 @@ def _list_plans(grid: str, outputs: Outputs, given: p.Given, inputs: Inputs) -> 
         for name in ("output", "report", "gis", "order", "show_order", "curve", "fault_levels"):
             if (vars(outputs) | given)[name]:
                 raise InputError(f"--{name.replace('_', '-')} needs one plan of the trade-off; add --choose.")
-        net, options = _read(sources := Sources(grid, **vars(inputs)), outputs, given, _OUTPUTS | {"tables": "a table"})
+        net, options, _ = _read(
+            sources := Sources(grid, **vars(inputs)), outputs, given, _OUTPUTS | {"tables": "a table"}
+        )
         with naming(sources.name):
             plans = reconfig.trade_off(net, **options)
         from reconfig.report.json import FORMAT_VERSION, plain, records
@@ -98,15 +103,14 @@ def _reconfigure(
     """The result's notes also get the warnings from reading and joining."""
     if choice.choose is not None and not choice.trade_off:
         raise InputError("--choose has no meaning without --trade-off; give both, or leave it out.")
-    net, options = _read(sources, outputs, given, _OUTPUTS)
+    net, options, offers = _read(sources, outputs, given, _OUTPUTS)
     with naming(sources.name):
-        is_model = _is_opendss(net)
-        if outputs.gis and not is_model:
+        if outputs.gis and offers.network:
             from reconfig.adapter.validation.validate import working_copy
             from reconfig.report.gis.crs import check_crs
 
             check_crs(working_copy(net), outputs.crs)
-        if outputs.report and not (is_model or options["three_phase"]):
+        if outputs.report and offers.fault_currents:
             from reconfig.report.page.html import shows_fault_levels
 
             options["fault_levels"] |= shows_fault_levels(len(net.bus))  # So that the summary says the same.
@@ -114,15 +118,15 @@ def _reconfigure(
             result = reconfig.trade_off(net, **options).result(choice.choose)
         else:
             result = reconfig.reconfigure(net, **options)
-        if outputs.gis and is_model:  # Before anything is written.
+        if outputs.gis and not offers.network:  # Before anything is written.
             result.geodataframes(crs=outputs.crs)
     return replace(result, source=sources.name, notes=tuple(dict.fromkeys([*result.notes, *work.take_warnings()])))
 
 
 def _read(
     sources: Sources, outputs: Outputs, given: p.Given, contents: Mapping[str, str]
-) -> tuple[Any, dict[str, Any]]:
-    """The network and the options, once it is clear that the outputs can be written."""
+) -> tuple[Any, dict[str, Any], "Offers"]:
+    """The grid, the options and what its engine offers, once it is clear that the outputs can be written."""
     options = p.options_in(given)
     if outputs.crs and not outputs.gis:
         raise InputError("--crs has no meaning without --gis; give both, or leave it out.")
@@ -136,26 +140,21 @@ def _read(
     start_compiling(given["threads"])  # Before pandapower is imported, which takes seconds.
     begin(Stage.FILE, "Loading")
     net = sources.read()
+    from reconfig.engines.choice import engine_for
+    from reconfig.files.opendss.model import model_files
     from reconfig.files.opendss.plan import check_plan_target
-    from reconfig.pipeline.phased import refuse_unserved
 
-    refuse_unserved(Options(**options), opendss=_is_opendss(net))
+    offers, files = engine_for(net, Options(**options)).offers, model_files(net)
     if outputs.output:
-        check_plan_target(outputs.output, net.files if _is_opendss(net) else None)
-    if _is_opendss(net):
-        destinations = Destinations(net.files)
+        check_plan_target(outputs.output, files)
+    if files:
+        destinations = Destinations(files)
         for name, what in contents.items():
             destinations.claim(getattr(outputs, name), what)
     if "profiles" in options:
         steps = reconfig.read_profiles(options["profiles"], net, encoding=sources.encoding)
         options["profiles"], options["hours"] = steps
-    return sources.joined(net), options
-
-
-def _is_opendss(net: object) -> bool:
-    from reconfig.files.opendss.model import OpenDssModel
-
-    return isinstance(net, OpenDssModel)
+    return sources.joined(net), options, offers
 
 
 def _write(result: "reconfig.Result", outputs: Outputs, sources: Sources) -> None:

@@ -1,103 +1,262 @@
-"""What the search and the pipeline ask of an engine that solves a grid phase by phase."""
+"""What every engine does: it holds one grid, solves any switch state of it, and says what else it can do.
 
-from collections.abc import Sequence
+A state is an array of modes, by branch. Arrays "by bus" follow the rows of `Engine.before.bus`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig.engines.gauges import Gauges
-from reconfig.engines.wiring import ROTATION, Wiring
-from reconfig.support.arrays import Bools, Complexes, Floats, Ints
+from reconfig.adapter.model.scenario import Scenario
+from reconfig.adapter.validation.faults import Fault
+from reconfig.engines.wiring import Wiring
+from reconfig.options import Elements, Options
+from reconfig.records import Figures, Layout
+from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes
 
-_MOST_LISTED = 5
+LimitKey = tuple[str, int, str, str]
+"""The element, index, quantity and phase of a row of the violations."""
+ISOLATION = -1
+"""The branch of the operations that isolate a fault."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offers:
+    """What an engine can do."""
+
+    options: frozenset[str]
+    """Any other is refused, so that a new one is never ignored."""
+    refusal: str
+    """Ends the sentence "This option cannot apply"."""
+    per_phase: bool
+    interruptions: bool
+    fault_currents: bool
+    loops: str = "loop(s)"
+    """What it calls the loops that it counts."""
+    indices: bool = True
+    """Whether the user knows equipment by index, and not by name alone."""
+    network: bool = True
+    """Whether its grid is a pandapower network, in which switches can be operated. If not, it gives outlines."""
+
+
+class Limits(NamedTuple):
+    """The limits in force, an entry for each thing that may have one. An absent limit is infinite."""
+
+    min_vm_pu: Floats
+    max_vm_pu: Floats
+    max_loading_percent: Floats
+    others: tuple[str, ...] = ()
+    """Each as the words that follow "Limits in force:"."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A quick load flow, which steers the search and is never reported as the result."""
+    """A quick load flow. It steers searches and orders, and is never reported as the result."""
 
     work: float
     """What it cost: about a microsecond each, but counted and not timed, so that a seed always gives one answer."""
     loss_kw: float = np.nan
     """NaN, and nothing below is set, if the load flow does not converge."""
-    values: Floats | None = None
-    """By gauge."""
-    current_pu: Complexes | None = None
-    """By wire: what it delivers to its second pole."""
+    extremes: tuple[float, float, float] = (np.nan, np.nan, np.nan)
+    """The lowest and the highest voltage, and the highest loading."""
+    excess: Floats | None = None
+    """By limit: per unit for a voltage, otherwise the share of the limit; zero where it holds."""
     voltage_pu: Complexes | None = None
     """By pole."""
-
-
-@dataclass(frozen=True)
-class Checked:
-    """A load flow by the user's own engine, from a fresh start."""
-
-    losses_kw: tuple[float, float, float]
-    """In distribution, in transformers and in transmission."""
-    values: Floats
-    """By gauge."""
-    net: pandapowerNet
-    """In this state. Its tables of results hold the worst phase's voltage and loading, and the power of all phases."""
-    dark: Bools
-    """By bus row: it lacks supply, on all phases or on one that has load."""
-    unsupplied_mw: Floats
-    """By bus row."""
-    busbar: Ints
-    """By bus row: the row of the busbar that supplies it; -1 for none."""
-    source_kw: float
-    notes: tuple[str, ...] = ()
+    current_pu: Complexes | None = None
+    """By wire: what it delivers to its second pole."""
 
     @property
-    def loss_kw(self) -> float:
-        return sum(self.losses_kw)
+    def converged(self) -> bool:
+        return not np.isnan(self.loss_kw)
 
 
-class PhaseChecker(Protocol):
-    """A switch state is an array by branch of the wiring, true where the branch is closed."""
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """A load flow by the user's own engine, from a fresh start."""
 
-    engine: str
-    wiring: Wiring
-    gauges: Gauges
+    figures: Figures
+    violations: pd.DataFrame
+    net: pandapowerNet
+    """In this state. Phase by phase, its results are the worst phase's voltage and loading, and the power of all."""
+    dark: Bools
+    """By bus: it lacks supply, on all phases or on one that has load."""
+    unsupplied_mw: Floats
+    """By bus."""
+    interrupted_mw: Floats
+    """By bus: the part of that which had supply as found."""
+    excess: Floats | None = None
+    """As in `Estimate`, if the engine's own load flow gives it so."""
+    source_kw: float = np.nan
+    """What all sources give; NaN if there is no one figure."""
+    peak_loading_percent: float = np.nan
+    """The highest loading in the study cases, if the limits must hold there too."""
+    notes: tuple[str, ...] = ()
+    steps: tuple[int, ...] = ()
+    """Those of the profiles that the engine solved."""
+    violating_steps: tuple[int, ...] = ()
+    scan_error: float | None = None
+    """With many steps: the share by which the fast load flow's loss is off in those that the engine solved."""
+
+
+class Engine(ABC):
+    name: ClassVar[str]
+    offers: ClassVar[Offers]
+    noise: ClassVar[float] = 0.0
+    """The share of the loss within which its load flow cannot tell two states apart."""
+
+    options: Options
+    arrays: Scenario | None = None
+    """The grid in arrays, if reconfig's own balanced load flow solves it as this engine does."""
     before: pandapowerNet
     """As found, before any outage."""
-    as_found: Checked | None
-    """None if the load flow does not converge."""
+    found: Modes
+    """As found, once any fault is isolated."""
     transmission: Bools
-    """By bus row."""
+    """By bus."""
     load_mw: Floats
-    """By bus row."""
-    busbar_before: Ints
-    """As in `Checked`, even without a load flow."""
-    check_work: float
-    """What a check costs, as in `Estimate`."""
+    """By bus."""
+    hours: Floats | None = None
+    """Of each step of the profiles."""
+    check_work: float = 0.0
+    """What `solve` costs, as in `Estimate`."""
+    has_source: bool
+    """Whether any is left once faults are isolated."""
     more_with_all: bool
     """Whether ``switchable="all"`` would free further lines."""
     cautions: tuple[str, ...]
-    """What is ignored or set aside in the data."""
-    assumptions: tuple[str, ...]
+    """What is ignored, set aside or approximated in the data."""
 
-    def estimate(self, closed: Bools) -> Estimate: ...
+    # From what the user gives to an engine
 
-    def check(self, closed: Bools) -> Checked | None:
+    @classmethod
+    def faults(cls, given: Any, options: Options) -> list[Fault]:
+        """All that `read` would refuse. By default its error tells."""
+        return []
+
+    @classmethod
+    def read(cls, given: Any, options: Options) -> Any:
+        """The grid, validated. Runs with other outages or limits may share it."""
+        return given
+
+    @classmethod  # noqa: B027
+    def prepare(cls, grid: Any, options: Options, *, compiled: bool = True) -> None:
+        """Do the work that those runs share. Unless `compiled`, without reconfig's own load flow."""
+
+    @classmethod
+    @abstractmethod
+    def of(cls, grid: Any, options: Options) -> Self: ...
+
+    def with_arrays(self, scenario: Scenario) -> Self:
+        """The same grid, once a search has revised its `arrays`."""
+        return self
+
+    # The grid
+
+    @property
+    @abstractmethod
+    def wiring(self) -> Wiring: ...
+
+    @property
+    @abstractmethod
+    def as_found(self) -> Solved | None:
+        """Before any outage. None if the load flow does not converge."""
+
+    @property
+    @abstractmethod
+    def busbars_before(self) -> Ints:
+        """As `busbars`, before any outage."""
+
+    @property
+    @abstractmethod
+    def cut_off_mw(self) -> Floats:
+        """By bus: the load that the outage cuts off."""
+
+    @property
+    @abstractmethod
+    def loops_as_found(self) -> tuple[int, int]:
+        """Those that an operable switch opens, and those that none does."""
+
+    @abstractmethod
+    def layout(self) -> Layout: ...
+
+    @abstractmethod
+    def outages(self, named: Elements | None) -> list[tuple[str, int, str]]:
+        """The table, index and name of each: by default of every line and transformer in service."""
+
+    def as_given(self, net: pandapowerNet) -> pandapowerNet:
+        """One of its networks, with the user's own values where it solves with stand-ins."""
+        return net
+
+    # Its limits
+
+    @property
+    @abstractmethod
+    def limits(self) -> Limits: ...
+
+    @property
+    @abstractmethod
+    def is_voltage(self) -> Bools:
+        """By limit."""
+
+    @abstractmethod
+    def by_limit(self, numbers: Ints, values: Floats) -> dict[LimitKey, float]:
+        """A value for each of these limits, under the key that its violations have."""
+
+    # Its states
+
+    @abstractmethod
+    def mode_of(self, closed: Bools) -> Modes:
+        """The state with these branches closed that takes the fewest operations."""
+
+    @abstractmethod
+    def estimate(self, mode: Modes) -> Estimate: ...
+
+    @abstractmethod
+    def solve(self, mode: Modes) -> Solved | None:
         """None if the load flow does not converge, or if protection does not let the state stand."""
 
-    def operations(self, closed: Bools) -> pd.DataFrame:
-        """Columns element, index, name, action, device and branch, which is -1 where a fault is isolated."""
+    def solve_each(self, operations: pd.DataFrame, final: Modes) -> Iterator[Solved | None]:
+        """The state after each of the operations to `final`, in their order. By default, after its whole branch."""
+        mode, solved = self.found.copy(), dict[int, Solved | None]()
+        for branch in operations["branch"].tolist():
+            if branch not in solved:
+                if branch != ISOLATION:
+                    mode[branch] = final[branch]
+                solved = {branch: self.solve(mode)}
+            yield solved[branch]
 
-    def interrupted_mw(self, closed: Bools) -> float:
+    @abstractmethod
+    def operations(self, mode: Modes) -> pd.DataFrame:
+        """Columns element, index, name, action, device and branch. Those on one branch stand in their order."""
+
+    @abstractmethod
+    def busbars(self, mode: Modes) -> Ints:
+        """By bus: the row of the busbar that supplies it; -1 for none."""
+
+    @abstractmethod
+    def interrupted_mw(self, mode: Modes) -> float:
         """The load that had supply as found, and has none in this state."""
 
+    # In a planner's words
 
-def listed(names: Sequence[str]) -> str:
-    rest = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + rest
+    @abstractmethod
+    def assumptions(self) -> Iterator[str]:
+        """What its figures rest on."""
 
+    @abstractmethod
+    def unchecked(self) -> Iterator[str]:
+        """What it leaves out, beyond the limits that are absent and what it does not offer."""
 
-def unbalance_percent(voltages: Complexes) -> Floats:
-    """Negative over positive sequence, by row of three phase voltages. Buses may be wired in either rotation."""
-    sequences = abs(voltages @ np.column_stack([ROTATION, ROTATION.conj()]))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.asarray(100 * sequences.min(axis=1) / sequences.max(axis=1))
+    def remarks(self, mode: Modes, solved: Solved) -> Iterator[str]:
+        """What its kind of equipment makes worth saying about a plan."""
+        yield from solved.notes
+
+    def failure_advice(self) -> str:
+        """Why no state may have a load flow, if it knows of a likely cause."""
+        return ""

@@ -8,10 +8,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from reconfig.engines.engine import LimitKey
+from reconfig.engines.wiring import ROTATION
 from reconfig.grid.scoring.score import LEAST_RATING_PU, VOLTAGE_SLACK_PU
-from reconfig.support.arrays import Bools, Floats
+from reconfig.records import Figures
+from reconfig.support.arrays import Bools, Complexes, Floats, Ints
 
 VOLTAGE, LOADING, UNBALANCE = "vm_pu", "loading_percent", "unbalance_percent"
+OPTIONS_BY_PHASE = frozenset(
+    {
+        *("three_phase", "effort", "seed", "threads", "switchable", "lock", "outage", "transmission_kv"),
+        *("allow_upward_supply", "vmin", "vmax", "max_loading", "max_unbalance", "ignore_limits"),
+        *("max_operations", "operation_cost_kw"),
+    }
+)
+"""Those that an engine with gauges serves."""
+NOISE_BY_PHASE = 1e-5
 
 
 def gauges_for(
@@ -51,8 +63,16 @@ class Gauges:
     def is_voltage(self) -> Bools:
         return self.measures(VOLTAGE)
 
+    @cached_property
+    def is_loading(self) -> Bools:
+        return self.measures(LOADING)
+
     def measures(self, quantity: str) -> Bools:
         return np.asarray(self.table["quantity"] == quantity)
+
+    def by_limit(self, numbers: Ints, values: Floats) -> dict[LimitKey, float]:
+        keys = self.table.loc[numbers, ["element", "index", "quantity", "phase"]].itertuples(index=False, name=None)
+        return dict(zip(keys, values.tolist(), strict=True))
 
     def excess(self, values: Floats) -> Floats:
         """By gauge: per unit for a voltage, otherwise the share of the limit; zero within the limits."""
@@ -61,13 +81,40 @@ class Gauges:
             excess = np.maximum(self.low - values, values - self.high) / scale
         return np.where(excess > VOLTAGE_SLACK_PU, excess, 0.0)
 
-    def extremes(self, values: Floats, quantity: str) -> tuple[float, float]:
-        """The least and the greatest; NaN if there is none."""
-        chosen = values[self.measures(quantity)]
-        return float(np.fmin.reduce(chosen, initial=np.nan)), float(np.fmax.reduce(chosen, initial=np.nan))
+    def extremes(self, values: Floats) -> tuple[float, float, float]:
+        """As in `Estimate`."""
+        lowest = float(np.fmin.reduce(values[self.is_voltage], initial=np.nan))
+        return lowest, _highest(values[self.is_voltage]), _highest(values[self.is_loading])
+
+    def figures(self, values: Floats, losses_kw: tuple[float, float, float], unsupplied_mw: float) -> Figures:
+        """The losses are those in distribution, in transformers and in transmission."""
+        min_vm_pu, max_vm_pu, max_loading_percent = self.extremes(values)
+        return Figures(
+            loss_kw=sum(losses_kw),
+            distribution_loss_kw=losses_kw[0],
+            transformer_loss_kw=losses_kw[1],
+            transmission_loss_kw=losses_kw[2],
+            min_vm_pu=min_vm_pu,
+            max_vm_pu=max_vm_pu,
+            max_loading_percent=max_loading_percent,
+            max_unbalance_percent=_highest(values[self.measures(UNBALANCE)]),
+            violations=int(np.count_nonzero(self.excess(values))),
+            unsupplied_mw=unsupplied_mw,
+        )
 
     def violations(self, values: Floats) -> pd.DataFrame:
-        """Columns element, index, name, phase, quantity, value, limit and step."""
+        """Columns element, index, name, phase, quantity, value, limit, step and case."""
         limit = np.where(values < self.low, self.low, self.high)
-        rows = self.table.drop(columns=["low", "high"]).assign(value=values, limit=limit, step=pd.NA)
+        rows = self.table.drop(columns=["low", "high"]).assign(value=values, limit=limit, step=pd.NA, case="")
         return rows[self.excess(values) > 0].astype({"step": "Int64"}).reset_index(drop=True)
+
+
+def _highest(values: Floats) -> float:
+    return float(np.fmax.reduce(values, initial=np.nan))
+
+
+def unbalance_percent(voltages: Complexes) -> Floats:
+    """Negative over positive sequence, by row of three phase voltages. Buses may be wired in either rotation."""
+    sequences = abs(voltages @ np.column_stack([ROTATION, ROTATION.conj()]))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(100 * sequences.min(axis=1) / sequences.max(axis=1))

@@ -1,6 +1,7 @@
 """A grid conductor by conductor: what is connected, and so who has supply and which loops are closed.
 
-A pole is one phase of a bus, and a wire one conductor of a branch. Per-unit values are on 1 MVA a phase.
+A pole is one phase of a bus, and a wire one conductor of a branch. A balanced grid has one of each for all
+three phases. Per-unit values are on 1 MVA a phase.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,10 @@ from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes
 
 ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))
 """The voltages of phases a, b and c at no load."""
+
+
+Loop = dict[int, int]
+"""By wire: 1 if the loop passes it from its first pole, and -1 if from its second."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,8 @@ class Wiring:
     phase: Ints
     """By pole: 0, 1 or 2, and -1 for any other conductor."""
     source: Bools
-    busbar: Bools
-    """By pole: it is in a substation."""
+    station: Ints
+    """By pole: a label that the coupled busbars of one substation share; -1 elsewhere."""
     load_mw: Floats
     equipped: Bools
     """By pole: something is connected that needs supply."""
@@ -77,6 +82,27 @@ class Wiring:
     def loops(self, supply: Supply) -> int:
         """Those that pass an operable switch, counted on each phase."""
         return len(supply.chords) - self.fixed_loops
+
+    def loop_of(self, wire: int, supply: Supply) -> Loop:
+        """Along `wire`, up to where the two ways from the sources part, and down again."""
+        loop, ends = {wire: 1}, self._ends
+        for pole, way in ((ends[0][wire], 1), (ends[1][wire], -1)):
+            while (arc := int(supply.entry[pole])) >= 0:
+                on, backwards = divmod(arc, 2)
+                if loop.pop(on, None) is None:
+                    loop[on] = -way if backwards else way
+                pole = ends[backwards][on]
+        return loop
+
+    def station_of(self, pole: int, supply: Supply) -> int:
+        """The first on the way to its source; -1 for none."""
+        while self.station[pole] < 0 and (arc := int(supply.entry[pole])) >= 0:
+            pole = self._ends[arc & 1][arc >> 1]
+        return int(self.station[pole])
+
+    @cached_property
+    def _ends(self) -> tuple[list[int], list[int]]:
+        return self.first.tolist(), self.second.tolist()
 
     def operations_of(self, closed: Bools) -> int:
         return int(self.operations[closed != self.found].sum())

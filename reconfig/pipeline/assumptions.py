@@ -4,19 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from reconfig.adapter.model.failures import DEFAULTS
-from reconfig.adapter.model.scenario import Scenario
-from reconfig.engines.balanced.engine import CheckedPlan
+from reconfig.engines.engine import Engine
 from reconfig.options import Options
-
-_DEFAULTS_IN_WORDS = {
-    "failure_rate_per_km": f"{DEFAULTS['failure_rate_per_km']:g} faults a year for each km of line",
-    "repair_hours": f"{DEFAULTS['repair_hours']:g} h to repair",
-    "switching_hours": f"{DEFAULTS['switching_hours']:g} h to switch",
-    "customers": "one customer for each load",
-}
+from reconfig.planning.other_loads import has_other_loads
+from reconfig.records import Figures
+from reconfig.support.arrays import Floats
+from reconfig.support.words import span
 
 
 def plain_options(options: Options) -> dict[str, Any]:
@@ -37,35 +31,49 @@ def plain_options(options: Options) -> dict[str, Any]:
     }
 
 
-def reliability_assumptions(scenario: Scenario) -> Iterator[str]:
-    model = "They count faults on lines, and assume that ties can resupply, without a check of their capacity."
-    if defaults := [_DEFAULTS_IN_WORDS[name] for name in scenario.failures.defaults_used]:
-        yield f"Reliability figures are estimates, from defaults where data is missing: {', '.join(defaults)}. {model}"
-    else:
-        yield f"Reliability figures come from the failure data given. {model}"
+def limits_in_force(engine: Engine, figures: Figures) -> str:
+    """Those that are absent too."""
+    limits, options, held, absent = engine.limits, engine.options, [], []
+    for values, bound, side, reached, flag in (
+        (limits.min_vm_pu, "at least", "lower", f"the lowest is {figures.min_vm_pu:.4f} pu", "--vmin"),
+        (limits.max_vm_pu, "at most", "upper", f"the highest is {figures.max_vm_pu:.4f} pu", "--vmax"),
+    ):
+        if len(given := _given(values)):
+            where = "" if len(given) == len(values) else f" at {len(given):,} of {len(values):,} buses"
+            held.append(f"voltage {bound} {span(given)} pu{where}")
+        elif not np.isnan(figures.min_vm_pu) and not options.ignore_limits:
+            absent.append(f"no {side} voltage limit ({reached}; set one with {flag})")
+    if options.ignore_limits:
+        absent.append("no limit on voltage, loading or sources, as ignore_limits is set")
+    elif not np.isnan(figures.max_loading_percent):
+        held.append(f"loading at most {span(limits.max_loading_percent)} %")
+    if options.max_unbalance is not None:
+        held.append(f"voltage unbalance at most {options.max_unbalance:g} %")
+    heading, lacking = "Limits in force" + ", on each phase" * engine.offers.per_phase, " and ".join(absent)
+    return f"{heading}: {'; '.join([*held, *limits.others]) or 'none'}." + f" There is {lacking}." * bool(absent)
 
 
-def new_violations(points: pd.DataFrame) -> Iterator[str]:
-    for point in points[points["new_violations"] > 0].itertuples():
-        yield (
-            f'In the case "{point.case}" the plan breaks {point.new_violations:,} limit(s) that the state as found '
-            f"holds; the worst is {point.worst_new}. To hold the limits there too, pass --enforce-study-cases."
-        )
-
-
-def unchecked(scenario: Scenario, plan: CheckedPlan) -> Iterator[str]:
-    """Fault levels aside, which are worked out on request."""
-    limits = scenario.limits
-    if scenario.options.ignore_limits:
+def unchecked(engine: Engine, figures: Figures) -> Iterator[str]:
+    """But for fault currents that are worked out on request."""
+    limits, options, offers = engine.limits, engine.options, engine.offers
+    has_lower, has_upper = len(_given(limits.min_vm_pu)), len(_given(limits.max_vm_pu))
+    if options.ignore_limits:
         yield "Limits: all were ignored."
-    elif not ((limits.min_vm_pu > 0).any() and np.isfinite(limits.max_vm_pu).any()):
-        side = "upper " if (limits.min_vm_pu > 0).any() else "lower " if np.isfinite(limits.max_vm_pu).any() else ""
-        yield f"Voltages, as they have no {side}limit."
-    if np.isnan(plan.after.figures.max_loading_percent):
+    else:
+        if not (has_lower and has_upper):
+            yield f"Voltages, as they have no {'upper ' if has_lower else 'lower ' if has_upper else ''}limit."
+        if offers.per_phase and options.max_unbalance is None:
+            yield "Voltage unbalance, as it has no limit; set one with --max-unbalance."
+    if np.isnan(figures.max_loading_percent):
         yield "Loading, as no line or transformer has a rating."
-    if len(scenario.net.switch) and np.isinf(limits.max_switch_ka).all() and not scenario.options.ignore_limits:
-        yield "The current through switches, as none has a rating (in_ka)."
-    if (scenario.options.outage or not scenario.operating_points) and not scenario.profiles:
+    if engine.hours is None and not has_other_loads(engine):
         yield "Other loads than those of this snapshot."
-    yield "Whether ties can carry the resupply that the reliability figures assume."
-    yield "Protection settings, earth faults, and unbalance between the phases (see --three-phase). Taps stay as found."
+    if not offers.interruptions:
+        yield "Interruptions (SAIFI, SAIDI), which only a balanced run works out."
+    if not offers.fault_currents:
+        yield "Fault currents, which only a balanced run works out."
+    yield from engine.unchecked()
+
+
+def _given(voltage_limits: Floats) -> Floats:
+    return voltage_limits[(voltage_limits > 0) & np.isfinite(voltage_limits)]

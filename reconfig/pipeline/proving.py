@@ -1,166 +1,26 @@
 """The certificate of a checked plan."""
 
-import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
-
-from reconfig.adapter.model.branches import TABLES
-from reconfig.adapter.model.scenario import Scenario
-from reconfig.adapter.validation.faults import place
-from reconfig.adapter.verification.tables import elements_of
-from reconfig.certificate.problem.obstacles import Kind, NotCoveredError
-from reconfig.engines.balanced.engine import CheckedPlan, Checker
-from reconfig.findings import OPTIMAL_GAP, Certificate
-from reconfig.grid.flow.meshed import live_nodes, summary_of
-from reconfig.pipeline.confirm import EXACT, Confirmed
-from reconfig.search.arrays.effort import budget_of
-from reconfig.search.arrays.enumeration import best_of_all_states
-from reconfig.search.arrays.operations.pruning import NEGLIGIBLE
-from reconfig.search.arrays.proposal import Proposal
-from reconfig.support.arrays import Modes
-from reconfig.support.threads import threads
-
-logger = logging.getLogger("reconfig")
-
-_WORK = {"fast": 1.5e9, "normal": 1.5e10, "thorough": 1.5e11}
-"""For branch and price. A unit takes a few nanoseconds."""
-_ENUMERATION = {"fast": 2e6, "normal": 3e7, "thorough": 3e8}
-"""Where that does not apply: the most nodes times steps times states for which every state is solved."""
-_TOLERANCE = 0.95 * OPTIMAL_GAP
-_ROUNDING_KW = 1e-6
-"""How far the loss in the arrays may differ from pandapower's, beyond its share `EXACT`, for a bound to carry over."""
-_MOST_CHECKED = 3
-
-_DISAGREEMENT = "The proof's model of the grid and pandapower's disagree on the loss of this state."
-_OBSTACLES: dict[Kind, str] = {
-    "held_voltage": "a generator holds the voltage there",
-    "voltage_dependence": "the load there follows the voltage",
-    "negative_shunt": "a shunt there has a negative conductance",
-    "negative_impedance": "the resistance, reactance or iron loss is negative",
-    "loop": "part of a loop that no switch opens, such as meshed transmission or unlike transformers in parallel",
-    "no_resistance": "reactance without resistance, so that nothing bounds the rise in voltage",
-}
+from reconfig.pipeline.confirm import Confirmed, best_of, check
+from reconfig.records import Certificate
+from reconfig.search.shortlist import DISAGREEMENT, EXACT, ROUNDING_KW, Shortlist
+from reconfig.support.progress import logger
 
 
-@dataclass(frozen=True)
-class _Found:
-    bound_kw: float
-    better: list[Modes]
-    """States that lose less than the plan, the best first."""
-    conditions: tuple[str, ...]
-
-
-def certify(scenario: Scenario, proposal: Proposal, confirmed: Confirmed) -> tuple[Confirmed, Certificate]:
-    """The plan, or a better one that the proof met, and the bound on the loss of every allowed state."""
+def certify(shortlist: Shortlist, confirmed: Confirmed) -> Confirmed:
+    """With the bound on the loss of every allowed state, and with a better plan if the proof met one."""
     logger.info("Proving a lower bound")
-    found = _refusal(scenario, confirmed.plan) or _best_bound(scenario, proposal, confirmed.plan)
-    if isinstance(found, str):
-        return confirmed, Certificate(lower_bound_kw=None, gap=None, conditions=(), obstacle=found)
-
-    plan = _adopted(scenario, proposal, confirmed.plan, found.better)
-    loss_kw = plan.after.figures.loss_kw
-    if found.bound_kw > loss_kw + EXACT * abs(loss_kw) + _ROUNDING_KW:
-        certificate = Certificate(lower_bound_kw=None, gap=None, conditions=(), obstacle=_DISAGREEMENT)
-    else:
-        bound_kw, conditions = min(found.bound_kw, loss_kw), (*found.conditions, *_conditions(scenario, confirmed.plan))
-        gap = 1 - bound_kw / loss_kw if loss_kw > _ROUNDING_KW else 0.0
-        certificate = Certificate(lower_bound_kw=bound_kw, gap=gap, conditions=conditions)
-    return replace(confirmed, plan=plan), certificate
+    if isinstance(bound := shortlist.lower_bound(confirmed.plan), str):
+        return replace(confirmed, certificate=_without_bound(bound))
+    plan = best_of([confirmed.plan, *(check(shortlist, candidate) for candidate in bound.better)]) or confirmed.plan
+    if bound.loss_kw > plan.loss_kw + EXACT * abs(plan.loss_kw) + ROUNDING_KW:
+        return replace(confirmed, plan=plan, certificate=_without_bound(DISAGREEMENT))
+    bound_kw = min(bound.loss_kw, plan.loss_kw)
+    gap = 1 - bound_kw / plan.loss_kw if plan.loss_kw > ROUNDING_KW else 0.0
+    certificate = Certificate(lower_bound_kw=bound_kw, gap=gap, conditions=bound.conditions)
+    return replace(confirmed, plan=plan, certificate=certificate)
 
 
-def _best_bound(scenario: Scenario, proposal: Proposal, plan: CheckedPlan) -> _Found | str:
-    """By enumeration if that is quick; else by branch and price, and by a longer enumeration if that leaves a gap."""
-    if proposal.states_tried and (found := _by_enumeration(scenario, proposal, plan)):
-        return found
-    try:
-        found = _by_branch_and_price(scenario, plan)
-    except NotCoveredError as error:
-        return _by_enumeration(scenario, proposal, plan) or _named(scenario, error)
-    if found.bound_kw >= (1 - OPTIMAL_GAP) * plan.after.figures.loss_kw:
-        return found
-    listed = _by_enumeration(scenario, proposal, plan)
-    return listed if listed and listed.bound_kw > found.bound_kw else found
-
-
-def _refusal(scenario: Scenario, plan: CheckedPlan) -> str | None:
-    """Why a bound on the loss in the arrays would be none on the loss in pandapower."""
-    if scenario.approximated:
-        return f"The proof does not cover this equipment: {', '.join(scenario.approximated)}."
-    loss_kw = plan.after.figures.loss_kw
-    error = plan.after.scan_error if scenario.task.scanner else summary_of(scenario.grid, plan.mode).loss_kw - loss_kw
-    if not abs(error) <= (EXACT if scenario.task.scanner else EXACT * abs(loss_kw) + _ROUNDING_KW):
-        return _DISAGREEMENT
-    return None
-
-
-def _adopted(scenario: Scenario, proposal: Proposal, plan: CheckedPlan, better: list[Modes]) -> CheckedPlan:
-    """The plan, unless one of the states that lose less is within the budget and ranks before it once checked."""
-    options = scenario.options
-    spare = np.inf if options.max_operations is None else options.max_operations - scenario.task.isolating
-    modes = [mode for mode in better if scenario.grid.operations_of(mode) <= spare][:_MOST_CHECKED]
-    # The check does not know that a standby generator is no way to save loss.
-    if (
-        options.method != "refined"
-        or options.saving_share is not None
-        or not modes
-        or scenario.grid.nodes["standby"].any()
-    ):
-        return plan
-    checker = Checker(scenario)
-    return checker.best([plan, *map(checker.check, modes)], elements_of(scenario, proposal.not_pursued)) or plan
-
-
-def _by_branch_and_price(scenario: Scenario, plan: CheckedPlan) -> _Found:
-    from reconfig.certificate.proof import prove  # Only a run that proves loads these kernels.
-
-    task, options = scenario.task, scenario.options
-    required, loss_kw = task.needs_supply & live_nodes(task.grid, plan.mode), plan.after.figures.loss_kw
-    proof = prove(task.grid, task.topology, required, plan.mode, loss_kw, _TOLERANCE, _WORK[options.effort])
-    conditions = ["The bound holds whether or not a state keeps the limits and the budget of operations."]
-    if len(task.grid.steps.weight) > 1:
-        conditions.append("It is that of the mean load, so it leaves out the loss that the load's variation adds.")
-    return _Found(proof.lower_bound_kw, proof.better, tuple(conditions))
-
-
-def _by_enumeration(scenario: Scenario, proposal: Proposal, plan: CheckedPlan) -> _Found | None:
-    """None if there are too many states, or if anything but the loss ranks the best of them."""
-    task, options, searcher = scenario.task, scenario.options, replace(proposal.searcher, operation_cost_pu=0.0)
-    sheds = (task.needs_supply & ~live_nodes(task.grid, plan.mode)).any()
-    if (
-        sheds
-        or task.approximates_risks
-        or task.scanner
-        or task.grid.nodes["standby"].any()
-        or plan.after.figures.violations
-    ):
-        return None
-    work = max(_ENUMERATION[options.effort], budget_of(options.effort, searcher.flow).enumerate_to_shed)
-    with threads(options.threads) as pool:
-        if (listed := best_of_all_states(searcher, proposal.state, work, pool)) is None:
-            return None
-    mode, states = listed
-    best = summary_of(task.grid, mode)
-    if best.violation or not best.converged:
-        return None
-    better = [mode] if best.loss_kw < (1 - NEGLIGIBLE) * plan.after.figures.loss_kw else []
-    condition = f"The bound holds for the states that keep the limits and the budget; all {states:,} were solved."
-    return _Found(best.loss_kw - NEGLIGIBLE * abs(best.loss_kw), better, (condition,))
-
-
-def _conditions(scenario: Scenario, plan: CheckedPlan) -> Iterator[str]:
-    if scenario.options.outage or (scenario.task.needs_supply & ~live_nodes(scenario.grid, plan.mode)).any():
-        yield "It covers the states that supply at least the customers whom this one supplies."
-    yield "Loads, generation, taps and source voltages are as given, and only the switches that may be operated move."
-
-
-def _named(scenario: Scenario, error: NotCoveredError) -> str:
-    net, mapped, places = scenario.net, scenario.mapped, []
-    if error.nodes is not None:
-        places.append(place("bus", net.bus.index[np.isin(mapped.node_of_bus, error.nodes)]))
-    if error.edges is not None:
-        for table in np.unique(mapped.table_of_edge[error.edges]):
-            rows = np.unique(mapped.row_of_edge[error.edges][mapped.table_of_edge[error.edges] == table])
-            places.append(place(TABLES[table], net[TABLES[table]].index[rows]))
-    return f"{'; '.join(places)}: {_OBSTACLES[error.kind]}. That is not covered, nor could every state be solved."
+def _without_bound(obstacle: str) -> Certificate:
+    return Certificate(lower_bound_kw=None, gap=None, conditions=(), obstacle=obstacle)

@@ -11,16 +11,17 @@ from reconfig.adapter.copies import copy_of
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.switching import apply_switching
 from reconfig.adapter.verification.short_circuit import Case, fault_currents_ka, left_out, missing_data
+from reconfig.engines.engine import Engine
 from reconfig.errors import InputError
-from reconfig.findings import FaultLevels
 from reconfig.planning.feeders import Feeders, feeders_of
+from reconfig.records import FaultLevels
 from reconfig.support.arrays import Bools, Floats, Modes
 
 
-def fault_levels(
-    scenario: Scenario, mode: Modes, after: pandapowerNet, order: Callable[[], pd.DataFrame]
-) -> FaultLevels:
+def fault_levels(engine: Engine, mode: Modes, after: pandapowerNet, order: Callable[[], pd.DataFrame]) -> FaultLevels:
     """`after` is the network in `mode`. `order` gives the switching order, and is called only if that is needed."""
+    if (scenario := engine.arrays) is None:
+        raise InputError("Fault currents are worked out only in a balanced run of a pandapower network.")
     net, options, size = scenario.before, scenario.options, len(scenario.before.bus)
     low = ~scenario.roles.upstream[:size] & in_service(net.bus)
     busbar, missing = scenario.roles.busbar[:size] & low, list[str]()

@@ -9,13 +9,19 @@ from pandapower import pandapowerNet
 from reconfig.adapter.columns import in_service, names, numbers
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.mapped import MappedGrid
-from reconfig.adapter.model.scenario import Scenario
+from reconfig.engines.engine import Engine
 from reconfig.grid.graphs import breadth_first
 from reconfig.grid.model import CLOSED, OFF, OPEN_FROM, components, reached
 from reconfig.grid.topology import topology_of
 from reconfig.support.arrays import Floats, Ints, Modes
 
+
+def _paired(names: tuple[str, ...]) -> list[str]:
+    return [f"{name}_{state}" for name in names for state in ("before", "after")]
+
+
 _SUMS = ("length_km", "load_mw", "customers", "min_vm_pu", "saifi", "saidi", "ens_mwh")
+_LOAD_COLUMNS = ["name", "bus", "customers", *_paired(("feeder", "saifi", "saidi", "ens_mwh"))]
 
 
 @dataclass(frozen=True)
@@ -64,8 +70,11 @@ def feeders_of(mapped: MappedGrid, mode: Modes) -> Feeders:
     return Feeders(mapped, mode, np.append(head_of_tree[tree], -1), busbar)
 
 
-def reliability_tables(scenario: Scenario, mode: Modes, after: pandapowerNet) -> tuple[pd.DataFrame, pd.DataFrame]:
+def reliability_tables(engine: Engine, mode: Modes, after: pandapowerNet) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables `feeders` and `loads` of the findings. `after` holds the load flow in `mode`."""
+    if (scenario := engine.arrays) is None:
+        no_feeders = pd.DataFrame(columns=["name", "substation", *_paired(_SUMS)]).rename_axis("feeder")
+        return no_feeders, pd.DataFrame(columns=_LOAD_COLUMNS).rename_axis("load")
     net = scenario.before
     labels = net.load.index[on := in_service(net.load)]
     loads = pd.DataFrame(
@@ -96,10 +105,7 @@ def reliability_tables(scenario: Scenario, mode: Modes, after: pandapowerNet) ->
     for column in _SUMS:
         for state, part in parts.items():
             feeders_table[f"{column}_{state}"] = part[column]
-    paired = [f"{column}_{state}" for column in ("feeder", "saifi", "saidi", "ens_mwh") for state in parts]
-    return feeders_table.astype({"substation": "int64"}).sort_values("substation", kind="stable"), loads[
-        ["name", "bus", "customers", *paired]
-    ]
+    return feeders_table.astype({"substation": "int64"}).sort_values("substation", kind="stable"), loads[_LOAD_COLUMNS]
 
 
 def _feeder_table(

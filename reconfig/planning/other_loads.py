@@ -7,11 +7,12 @@ from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.operating_points import steps_of
 from reconfig.adapter.model.scenario import Scenario
+from reconfig.engines.engine import Engine
 from reconfig.grid.flow.meshed import summaries_by_step, summary_of
 from reconfig.support.arrays import Floats, Modes
 
 _FIGURES = ("min_vm_pu", "max_vm_pu", "violations")
-COLUMNS = [
+_COLUMNS = [
     "case",
     *(f"{name}_{state}" for name in _FIGURES for state in ("before", "after")),
     "new_violations",
@@ -19,20 +20,23 @@ COLUMNS = [
 ]
 
 
-def may_break_limits(scenario: Scenario, mode: Modes) -> bool:
+def has_other_loads(engine: Engine) -> bool:
+    return bool(engine.arrays and not engine.options.outage and engine.arrays.operating_points)
+
+
+def may_break_limits(engine: Engine, mode: Modes) -> bool:
     """Whether the plan breaks any limit at the other points. If not, their table can wait until it is asked for."""
-    if scenario.options.outage or not scenario.operating_points or (mode == scenario.mapped.grid.found).all():
+    if (scenario := engine.arrays) is None or not has_other_loads(engine) or (mode == engine.found).all():
         return False
     grid = scenario.mapped.grid.with_steps(steps_of(scenario.operating_points, scenario.net, scenario.mapped))
     return summary_of(grid, mode).violation > 0
 
 
-def operating_points(scenario: Scenario, mode: Modes) -> pd.DataFrame:
+def operating_points(engine: Engine, mode: Modes) -> pd.DataFrame:
     """The table of that name in the findings."""
-    points, rows = scenario.operating_points if not scenario.options.outage else [], []
-    if not points:
-        return pd.DataFrame(columns=COLUMNS)
-    mapped = scenario.mapped
+    if (scenario := engine.arrays) is None or not has_other_loads(engine):
+        return pd.DataFrame(columns=_COLUMNS)
+    points, mapped, rows = scenario.operating_points, scenario.mapped, []
     grid = mapped.grid.with_steps(steps_of(points, scenario.net, mapped))
     states = summaries_by_step(grid, grid.found), summaries_by_step(grid, mode)
     for point, (old, old_excess, _), (new, excess, vm_pu) in zip(points, *states, strict=True):
@@ -44,7 +48,7 @@ def operating_points(scenario: Scenario, mode: Modes) -> pd.DataFrame:
         ]
         figures = old.min_vm_pu, new.min_vm_pu, old.max_vm_pu, new.max_vm_pu, *counts
         rows.append((point.name, *figures, int((fresh > 0).sum()) + collapses, "no load flow" if collapses else worst))
-    return pd.DataFrame(rows, columns=COLUMNS).astype({"violations_before": "Int64", "violations_after": "Int64"})
+    return pd.DataFrame(rows, columns=_COLUMNS).astype({"violations_before": "Int64", "violations_after": "Int64"})
 
 
 def _described(scenario: Scenario, mapped: MappedGrid, item: int, excess: Floats, vm_pu: Floats) -> str:

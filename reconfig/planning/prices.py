@@ -1,17 +1,37 @@
-"""The marginal loss at each bus."""
+"""What the arrays tell about the loss: its marginal value at each bus, and how low switching could bring it."""
 
 import numpy as np
 import pandas as pd
 
-from reconfig.adapter.model.scenario import Scenario
+from reconfig.engines.engine import Engine
+from reconfig.grid.flow.meshed import frozen_flow, live_nodes
 from reconfig.grid.flow.prices import marginal_losses
+from reconfig.grid.flow.resistive import resistive_loss_kw
+from reconfig.grid.model import CLOSED
+from reconfig.records import Bound
 from reconfig.support.arrays import Modes
 
-COLUMNS = ["price_kw_per_mw_before", "price_kw_per_mw_after"]
+_COLUMNS = ["price_kw_per_mw_before", "price_kw_per_mw_after"]
 
 
-def prices(scenario: Scenario, mode: Modes) -> pd.DataFrame:
+def prices(engine: Engine, mode: Modes) -> pd.DataFrame:
     """The table of that name in the findings."""
+    buses = engine.before.bus.index.rename("bus")
+    if (scenario := engine.arrays) is None:
+        return pd.DataFrame(np.nan, buses, _COLUMNS)
     states = (scenario.found, scenario.found.grid.found), (scenario.mapped, mode)
     columns = [np.append(1e3 * marginal_losses(mapped.grid, at), np.nan)[mapped.node_of_bus] for mapped, at in states]
-    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), index=scenario.net.bus.index.rename("bus"))
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)), index=buses)
+
+
+def resistive_bound(engine: Engine, mode: Modes) -> Bound | None:
+    if engine.arrays is None:
+        return None
+    grid = engine.arrays.grid
+    flow, vm_pu = frozen_flow(grid, mode, live := live_nodes(grid, mode)), np.ones(grid.steps.demand_pu.shape)
+    vm_pu[live] = abs(flow.solve(flow.grid.found).voltage_pu[:, : len(grid.steps.weight)])
+    current_pu = grid.steps.demand_pu.conj() / vm_pu
+    return Bound(
+        result_kw=resistive_loss_kw(grid, mode == CLOSED, current_pu),
+        all_closed_kw=resistive_loss_kw(grid, mode >= CLOSED, current_pu),
+    )

@@ -1,151 +1,200 @@
 """The search for an order of moves that keeps the supply, and the limits too if it can."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from reconfig.grid.flow.meshed import FlowSummary, live_nodes, summary_of
-from reconfig.grid.graphs import breadth_first
-from reconfig.grid.model import CLOSED, TRANSFORMER, Grid, components
-from reconfig.grid.topology import Topology, no_load_voltages
-from reconfig.search.arrays.exchange.moves import SAME_VIOLATION
-from reconfig.support.arrays import Ints, Modes
+from reconfig.engines.engine import Engine, Estimate
+from reconfig.engines.moves import toggled
+from reconfig.engines.wiring import Supply
+from reconfig.grid.model import CLOSED
+from reconfig.search.concessions import a_little_beyond
+from reconfig.search.ranking import violation_of
+from reconfig.support.arrays import Bools, Modes
 
-MOST_SHIFT_DEGREE = 5.0
-"""A tie across a larger phase shift is not closed while both sides are live."""
+MOST_ANGLE_DEGREE = 10.0
+"""A tie with more across it, under load, is not closed while both sides are live.
+
+Load alone seldom turns two feeders so far apart. A transformer's shift does, and so do unlike phases.
+"""
 
 _SPARE_WORK = 5e6
-"""Load flows times (nodes + `_OVERHEAD_NODES`) that may go into orders which are then given up."""
-_OVERHEAD_NODES = 3000
+"""In the units of `Estimate`: what may go into orders that are then given up."""
 _MOST_COMPARED = 40
+"""The moves that are tried for each step, once no order keeps the limits."""
 
-_Done = frozenset[int]
-"""The edges that have reached their final mode."""
+Done = frozenset[int]
+"""The branches that have reached their final mode."""
 
 
 class Move(NamedTuple):
-    edges: tuple[int, ...]
+    branches: tuple[int, ...]
     transition: str = "single"
     parallels: bool = False
 
 
-def _substations(grid: Grid) -> Ints:
-    """By node: a label that the busbar sections of one substation share while they are coupled; -1 elsewhere."""
-    (first, second), busbar = grid.ends, grid.nodes["busbar"] & ~grid.upstream
-    coupled = (
-        busbar[first] & busbar[second] & (grid.found == CLOSED) & ~grid.operable & (grid.edges["kind"] != TRANSFORMER)
-    )
-    return np.where(busbar, components(len(busbar), first[coupled], second[coupled]), -1)
+@dataclass(frozen=True)
+class State:
+    """What an order needs of a load flow. It is small, as thousands are kept."""
+
+    converged: bool
+    figures: tuple[float, float, float, float]
+    """The loss, the lowest and the highest voltage, and the highest loading."""
+    interrupted_mw: float
+    breaks_limit: bool
+    violation: float
+    """Of what is beyond both the first state and the last; infinite without a load flow."""
+    out_of_step: Bools
+    """By wire of a tie: the angle across it is too large, or unknown."""
 
 
 class Sequencer:
-    """Leads from the state as found to `final`, operating each edge once."""
+    """Leads from the state as found to `final`, operating each branch once."""
 
-    def __init__(self, grid: Grid, topology: Topology, final: Modes) -> None:
-        self._grid, self._topology, self._found, self._final = grid, topology, grid.found, final
-        self._changed = np.flatnonzero(self._found != final)
-        self._station = _substations(grid)
-        self._load_flows = 0
-        self.summary = lru_cache(4096)(self._solve)
-
-    def mode(self, done: _Done) -> Modes:
-        mode, edges = self._found.copy(), list(done)
-        mode[edges] = self._final[edges]
-        return mode
+    def __init__(self, engine: Engine, final: Modes) -> None:
+        self._engine, self._wiring, self._final = engine, engine.wiring, final
+        self._changed, self._states, self._work = np.flatnonzero(engine.found != final), dict[Done, State](), 0.0
+        self._tie_wires = np.flatnonzero(((engine.found != CLOSED) & (final == CLOSED))[self._wiring.branch])
+        self._wires = np.bincount(self._wiring.branch, minlength=len(final))
+        self._kept = self._wiring.supply(final == CLOSED).fed & self._wiring.equipped
+        ends = [engine.estimate(mode) for mode in (engine.found, final)]
+        excess = np.max([np.zeros(len(engine.is_voltage)), *(end.excess for end in ends if end.excess is not None)], 0)
+        self._tolerated = a_little_beyond(excess, engine.is_voltage)
+        self._most_work = _SPARE_WORK + 3 * len(self._changed) * max(end.work for end in ends)
+        for done, end in zip((Done(), Done(self._changed.tolist())), ends, strict=True):
+            self._states[done] = self._state_of(self._mode(done), end)
 
     def moves(self) -> list[Move]:
-        """An order in which no state is worse than both the first and the last; failing that, a mild one."""
-        edges, topology, live = self._changed, self._topology, live_nodes(self._grid, self._found)
-        stays_open = (self._found[edges] != CLOSED) & (self._final[edges] != CLOSED)
-        harmless = edges[stays_open | ~(live[topology.first[edges]] | live[topology.second[edges]])].tolist()
-        start = frozenset(harmless)
-        ends = self.summary(start), self.summary(frozenset(edges.tolist()))
-        allowed = max((end.violation for end in ends if end.converged), default=0.0) + SAME_VIOLATION
-        return [Move((edge,)) for edge in harmless] + (self._within(start, allowed) or self._mildest(start, allowed))
+        """An order that breaks no limit further than the first or the last state does; failing that, a mild one."""
+        wiring, found = self._wiring, self._engine.found
+        fed = wiring.supply(wiring.found).fed
+        dead = np.bincount(wiring.branch, fed[wiring.first] | fed[wiring.second], len(found)) == 0
+        harmless = self._changed[(dead | ((found != CLOSED) & (self._final != CLOSED)))[self._changed]].tolist()
+        start = Done(harmless)
+        return [Move((branch,)) for branch in harmless] + (self._within_limits(start) or self._mildest(start))
 
-    def _solve(self, done: _Done) -> FlowSummary:
-        self._load_flows += 1
-        return summary_of(self._grid, self.mode(done))
+    def state(self, done: Done) -> State:
+        if done not in self._states:
+            estimate = self._engine.estimate(mode := self._mode(done))
+            self._states[done], self._work = self._state_of(mode, estimate), self._work + estimate.work
+        return self._states[done]
 
-    def _worst(self, done: _Done, move: Move, enough: float) -> float:
+    def _mode(self, done: Done) -> Modes:
+        mode, branches = self._engine.found.copy(), list(done)
+        mode[branches] = self._final[branches]
+        return mode
+
+    def _state_of(self, mode: Modes, estimate: Estimate) -> State:
+        angle_degree, violation = np.full(len(self._tie_wires), np.nan), np.inf
+        if estimate.voltage_pu is not None:
+            near, far = (estimate.voltage_pu[end[self._tie_wires]] for end in (self._wiring.first, self._wiring.second))
+            angle_degree = abs(np.angle(near * far.conj(), deg=True))
+        if estimate.excess is not None:
+            violation = violation_of(estimate.excess - self._tolerated)
+        breaks_limit = estimate.excess is None or bool(estimate.excess.any())
+        figures, lost_mw = (estimate.loss_kw, *estimate.extremes), self._engine.interrupted_mw(mode)
+        return State(
+            estimate.converged, figures, lost_mw, breaks_limit, violation, ~(angle_degree <= MOST_ANGLE_DEGREE)
+        )
+
+    def _worst(self, done: Done, move: Move, enough: float) -> float:
         """The gravest violation during the move, or the first that exceeds `enough`."""
         worst = 0.0
-        for count in range(1, len(move.edges) + 1):
-            if (worst := max(worst, self.summary(done.union(move.edges[:count])).violation)) > enough:
+        for count in range(1, len(move.branches) + 1):
+            if (worst := max(worst, self.state(done.union(move.branches[:count])).violation)) > enough:
                 break
         return worst
 
-    def _within(self, start: _Done, allowed: float) -> list[Move]:
+    def _within_limits(self, start: Done) -> list[Move]:
         """Depth-first search; empty if there is no such order, or if the work runs out."""
-        most = 3 * len(self._changed) + _SPARE_WORK / (len(self._grid.nodes) + _OVERHEAD_NODES)
         shunned, seen = set[int](), {start}
         trail = [(start, Move(()), self._choices(start, shunned))]
-        while trail and self._load_flows < most:
+        while trail and self._work < self._most_work:
             done, _, choices = trail[-1]
             if len(done) == len(self._changed):
                 return [move for _, move, _ in trail[1:]]
             if (move := next(choices, None)) is None:
                 trail.pop()
-            elif (after := done.union(move.edges)) not in seen:
-                if self._worst(done, move, allowed) <= allowed:
+            elif (after := done.union(move.branches)) not in seen:
+                if self._worst(done, move, 0.0):
+                    shunned.update(move.branches)
+                else:
                     seen.add(after)
                     trail.append((after, move, self._choices(after, shunned)))
-                else:
-                    shunned.update(move.edges)
         return []
 
-    def _mildest(self, done: _Done, allowed: float) -> list[Move]:
-        """Take a move within `allowed` while there is one, and otherwise the least violating."""
+    def _mildest(self, done: Done) -> list[Move]:
+        """Take a move within the limits while there is one, and otherwise the least violating."""
         moves, shunned = [], set[int]()
         while len(done) < len(self._changed):
             least, chosen = np.inf, Move(())
-            for _, move in zip(range(_MOST_COMPARED), self._choices(done, shunned), strict=False):
-                if (worst := self._worst(done, move, least)) < least:
+            for move in islice(self._choices(done, shunned), _MOST_COMPARED):
+                if (worst := self._worst(done, move, least)) < least or not chosen.branches:
                     least, chosen = worst, move
-                if least <= allowed:
+                if not least:
                     break
-                shunned.update(move.edges)
+                shunned.update(move.branches)
             moves.append(chosen)
-            done = done.union(chosen.edges)
+            done = done.union(chosen.branches)
         return moves
 
-    def _choices(self, done: _Done, shunned: set[int]) -> Iterator[Move]:
-        """The possible moves: first those that restore supply, last those that interrupt it.
+    def _choices(self, done: Done, shunned: set[int]) -> Iterator[Move]:
+        """The possible moves: first those that restore supply, last those that leave a loop or interrupt supply.
 
         Ties that have failed before, the `shunned`, come late. Surplus loops are opened once all ties are closed.
         """
-        first, second, mode = self._topology.first, self._topology.second, self.mode(done)
-        left = [edge for edge in self._changed.tolist() if edge not in done]
-        if not (ties := [edge for edge in left if self._final[edge] == CLOSED]):
-            yield from (Move((edge,)) for edge in sorted(left, key=shunned.__contains__))
+        wiring, closed = self._wiring, self._mode(done) == CLOSED
+        left = [branch for branch in self._changed.tolist() if branch not in done]
+        if not (ties := [branch for branch in left if self._final[branch] == CLOSED]):
+            yield from (Move((branch,)) for branch in sorted(left, key=shunned.__contains__))
             return
-        order, entry = breadth_first(first, second, mode == CLOSED, self._grid.slack)
-        angle_rad = np.angle(no_load_voltages(self._grid.edges, order, entry, np.nan_to_num(self._grid.start_pu)))
-        live, interrupting = self._grid.slack | (entry >= 0), []
-        for tie in sorted(ties, key=lambda tie: (live[first[tie]] & live[second[tie]], tie in shunned)):
-            if not live[first[tie]] & live[second[tie]]:
+        supply, tie_of = wiring.supply(closed), wiring.branch[self._tie_wires]
+        live = supply.fed[wiring.first[self._tie_wires]] & supply.fed[wiring.second[self._tie_wires]]
+        looping, meshing, interrupting = set(tie_of[live].tolist()), list[Move](), list[tuple[int, list[int]]]()
+        for tie in sorted(ties, key=lambda tie: (tie in looping, tie in shunned)):
+            if tie not in looping:
                 yield Move((tie,))
                 continue
-            (near, near_station), (far, far_station) = (self._climb(int(end[tie]), entry) for end in (first, second))
-            shift_degree = np.angle(np.exp(1j * (angle_rad[first[tie]] - angle_rad[second[tie]])), deg=True)
-            crosses = abs(shift_degree) > MOST_SHIFT_DEGREE
-            for edge in sorted((near ^ far).intersection(left)):
-                if crosses:
-                    interrupting.append(Move((edge, tie), "open-then-close"))
+            wires = self._tie_wires[own := live & (tie_of == tie)].tolist()
+            on_loops = {wiring.branch[wire] for each in wires for wire in wiring.loop_of(each, supply)}
+            partners = [branch for branch in left if branch in on_loops and closed[branch]]
+            # A parallel that has no load flow, or that trips protection, is not made either.
+            if partners and (self.state(done).out_of_step[own].any() or not self.state(done | {tie}).converged):
+                interrupting.append((tie, partners))
+                continue
+            stations = {wiring.station_of(int(end[wires[0]]), supply) for end in (wiring.first, wiring.second)}
+            for opened in self._openings(tie, partners, closed, supply, keep_supply=True):
+                if opened:
+                    yield Move((tie, *opened), "close-then-open", len(stations) > 1)
                 else:
-                    yield Move((tie, edge), "close-then-open", near_station != far_station)
-        yield from interrupting
+                    meshing.append(Move((tie,), "single", len(stations) > 1))
+        yield from meshing
+        for tie, partners in interrupting:
+            for opened in self._openings(tie, partners, closed, supply, keep_supply=False):
+                yield Move((*opened, tie), "open-then-close")
 
-    def _climb(self, node: int, entry: Ints) -> tuple[set[int], int]:
-        """The edges from a node up to its source, and its substation."""
-        edges, station = set[int](), -1
-        while True:
-            if station < 0:
-                station = int(self._station[node])
-            if entry[node] < 0:
-                return edges, station
-            edge, backwards = divmod(int(entry[node]), 2)
-            edges.add(edge)
-            node = int(self._topology.second[edge] if backwards else self._topology.first[edge])
+    def _openings(
+        self, tie: int, partners: list[int], closed: Bools, before: Supply, *, keep_supply: bool
+    ) -> Iterator[tuple[int, ...]]:
+        """Each way to open the loops that the tie closes. Where switches differ in their phases, that may take
+        several of them, or none may be free to open until further ties are closed.
+        """
+        wiring, seen = self._wiring, set[frozenset[int]]()
+        if partners and (self._wires[[tie, *partners]] == 1).all():
+            yield from ((partner,) for partner in partners)
+            return
+        for first in range(max(len(partners), 1)):
+            supply, opened = wiring.supply(state := toggled(closed, (tie,))), list[int]()
+            for switch in partners[first:] + partners[:first]:
+                if wiring.loops(supply) <= wiring.loops(before):
+                    break
+                after = wiring.supply(toggled(state, (switch,)))
+                darkens = keep_supply and (self._kept & supply.fed & ~after.fed).any()
+                if wiring.loops(after) < wiring.loops(supply) and not darkens:
+                    state, supply, opened = toggled(state, (switch,)), after, [*opened, switch]
+            if frozenset(opened) not in seen:
+                seen.add(frozenset(opened))
+                yield tuple(opened)

@@ -13,7 +13,8 @@ from reconfig.report.wording import counted, dropped_mw, printable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from reconfig.findings import FaultLevels, Findings
+    from reconfig.pipeline.findings import Findings
+    from reconfig.records import FaultLevels
 
 Change = tuple[bool, str]
 """Whether it is for the better, and its sentence."""
@@ -81,7 +82,7 @@ def _figures(findings: Findings) -> Iterator[Change]:
     text = _change("Loss", "{:,.1f}" if after.loss_kw >= 10 else "{:.3f}", " kW", before.loss_kw, after.loss_kw)
     if text and (comparable or after.loss_kw > before.loss_kw):
         yield after.loss_kw < before.loss_kw, text
-    if findings._found_meshed:
+    if findings._engine.loops_as_found[0] and not findings._plan.candidate.loops:
         yield True, "The grid is radial; it was found meshed."
     for field, (label, pattern, unit) in _FIGURES.items():
         old, new = getattr(before, field), getattr(after, field)
@@ -127,7 +128,7 @@ def _fault_currents(faults: FaultLevels) -> Iterator[Change]:
 
 
 def _not_checked(findings: Findings, faults: FaultLevels | None) -> Iterator[str]:
-    if faults is None and not findings._phase_engine:
+    if faults is None and findings._engine.offers.fault_currents:
         yield "Fault currents; ask for them with --fault-levels."
     elif faults and faults.missing:
         what = "Fault currents" if faults.buses.empty and faults.busbars.empty else "Part of the fault currents"

@@ -13,7 +13,7 @@ from reconfig.support.arrays import Bools, Floats
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-    from reconfig.findings import Findings
+    from reconfig.pipeline.findings import Findings
 
 STATES = ("before", "after")
 _BRANCH_ENDS = (

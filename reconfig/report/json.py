@@ -15,7 +15,8 @@ from reconfig.report.decision import asked_fault_levels, decision_of
 from reconfig.support.version import __version__
 
 if TYPE_CHECKING:
-    from reconfig.findings import FaultLevels, Findings
+    from reconfig.pipeline.findings import Findings
+    from reconfig.records import FaultLevels
 
 FORMAT_VERSION = 1
 

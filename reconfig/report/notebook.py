@@ -10,7 +10,7 @@ from reconfig.report.summary import TextTable, tables_of
 from reconfig.report.wording import alternatives, headline, remarks, verdict
 
 if TYPE_CHECKING:
-    from reconfig.findings import Findings
+    from reconfig.pipeline.findings import Findings
 
 _MOST_ROWS = 20
 

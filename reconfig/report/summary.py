@@ -13,7 +13,8 @@ from reconfig.report.json import with_index
 from reconfig.report.wording import counted, printable
 
 if TYPE_CHECKING:
-    from reconfig.findings import FaultLevels, Figures, Findings
+    from reconfig.pipeline.findings import Findings
+    from reconfig.records import FaultLevels, Figures
 
 _FIGURES = {
     "loss_kw": "Total loss, kW",
@@ -94,7 +95,7 @@ def tables_of(findings: Findings, most_rows: int, faults: FaultLevels | None = N
             findings.unsupplied.sort_values("load_mw", ascending=False, kind="stable"),
         ),
     }
-    if findings._phase_engine == "OpenDSS":  # Its equipment has names alone, and a row number would pass for one.
+    if not (offers := findings._engine.offers).indices:  # A row number would pass for a name.
         frames = {
             key: (title, frame.drop(columns=["index", "bus"], errors="ignore").reset_index(drop=True))
             for key, (title, frame) in frames.items()
@@ -113,7 +114,9 @@ def tables_of(findings: Findings, most_rows: int, faults: FaultLevels | None = N
         changes["fault_steps"] = "Greatest fault current while substations are joined, as found -> then", steps[columns]
     tables |= {key: change_table(frame, title, most_rows) for key, (title, frame) in changes.items() if len(frame)}
     stages = text_table(findings.stages, "Loss by stage of the method")
-    left_out = ("saifi", "saidi", "ens_mwh") if findings._phase_engine else ("max_unbalance_percent",)
+    left_out = ("saifi", "saidi", "ens_mwh") * (not offers.interruptions) + ("max_unbalance_percent",) * (
+        not offers.per_phase
+    )
     return {"figures": _figures(findings.before, findings.after, left_out), **tables, "stages": stages}
 
 

@@ -20,7 +20,7 @@ from reconfig.report.json import FORMAT_VERSION, plain, to_dict, with_index
 from reconfig.support.optional import require
 
 if TYPE_CHECKING:
-    from reconfig.findings import Findings
+    from reconfig.pipeline.findings import Findings
 
 _SUFFIXES = (".xlsx", ".csv")
 _EXCEL_ROWS = 1_048_576

@@ -17,7 +17,7 @@ from reconfig.report.wording import alternatives, headline, is_saving, printable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from reconfig.findings import Findings
+    from reconfig.pipeline.findings import Findings
 
 MOST_ROWS = 40
 

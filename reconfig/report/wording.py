@@ -7,7 +7,8 @@ import re
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from reconfig.findings import Energy, FaultLevels, Findings
+    from reconfig.pipeline.findings import Findings
+    from reconfig.records import Energy, FaultLevels
 
 _STATUS = {
     "optimal": "This switch state is optimal.",

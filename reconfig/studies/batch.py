@@ -8,14 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from reconfig.engines.choice import engine_for
 from reconfig.files import read_grid, read_profiles, write_grid
-from reconfig.files.opendss.model import OpenDssModel
 from reconfig.files.paths import PathLike, absolute, real
 from reconfig.files.source import check_encoding, collected_warnings
 from reconfig.files.spreadsheets.profiles import names_simbench
 from reconfig.options import Options
-from reconfig.pipeline.phased import refuse_unserved
-from reconfig.pipeline.stages import read_baseline, run_stages
+from reconfig.pipeline.stages import load, run_stages
 from reconfig.studies.batch_cases import OUTPUT_DIGEST, BatchCase, case_of, check_targets
 from reconfig.studies.checkpoint import Checkpoint, Row
 from reconfig.studies.fingerprint import file_digest, fingerprint, profile_data, stored_options
@@ -64,11 +63,11 @@ def _run_case(shared: tuple[Options, str | None], case: BatchCase) -> Row:
     (settings, encoding), source = shared, str(case.source)
     with collected_warnings() as said:
         net = read_grid(source, encoding=encoding)
-        refuse_unserved(settings, opendss=isinstance(net, OpenDssModel))
+        engine_for(net, settings)  # It refuses profiles that cannot apply, before they are read.
         if isinstance(settings.profiles, str | os.PathLike):
             profiles, hours = read_profiles(settings.profiles, net, encoding=encoding)
             settings = _with_profiles(settings, profiles, hours if settings.hours is None else settings.hours)
-        result = run_stages(read_baseline(net, settings), settings)
+        result = run_stages(load(net, settings), settings)
         if case.target:
             write_grid(result.net, case.target, like=source, encoding=encoding)
     row = row_of(result, dict.fromkeys([*result.notes, *said]))

@@ -18,6 +18,7 @@ from pandapower.io_utils import JSONSerializableClass
 from reconfig.errors import InputError, ReconfigError
 from reconfig.files.assemble import is_result
 from reconfig.files.cgmes.archive import folder_files
+from reconfig.files.opendss.model import OpenDssModel
 from reconfig.files.opendss.script import read_script
 from reconfig.files.source import collected_warnings, exists
 from reconfig.files.spreadsheets.profiles import profile_files
@@ -51,14 +52,17 @@ def stored_options(options: Options) -> dict[str, Any]:
     }
 
 
-def grid_data(net: pandapowerNet) -> dict[str, Any]:
-    """All that a network holds, but for results, empty tables and the version of pandapower."""
-    return {
+def grid_data(net: pandapowerNet | OpenDssModel) -> list[Any]:
+    """All that a grid holds, but for results, empty tables and the version of pandapower."""
+    if isinstance(net, OpenDssModel):
+        return [[command.text for command in net.commands], list(map(file_digest, net.data_files))]
+    kept = {
         key: value
         for key, value in net.items()
         if not (key.startswith("_") or key in _NOT_INPUTS or is_result(key))
         and not (isinstance(value, pd.DataFrame) and value.empty)
     }
+    return [kept]
 
 
 def profile_data(profiles: Any) -> Any:

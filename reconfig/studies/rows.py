@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from reconfig.findings import Findings
+from reconfig.pipeline.findings import Findings
 from reconfig.studies.checkpoint import Row
 
 COLUMNS = [
@@ -13,7 +13,7 @@ COLUMNS = [
 
 def row_of(result: Findings, notes: Iterable[str]) -> Row:
     after, broken, worst = result.after, result.violations, ""
-    label = "name" if result._phase_engine == "OpenDSS" else "index"
+    label = "index" if result._engine.offers.indices else "name"
     if len(broken):
         row = broken.iloc[int(abs(broken["value"] / broken["limit"] - 1).argmax())]
         worst = f"{row['element']} {row[label]}: {row['quantity']} {row['value']:.4g}, limit {row['limit']:g}"

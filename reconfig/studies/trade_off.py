@@ -10,19 +10,18 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig.adapter.model.scenario import scenario_of
 from reconfig.adapter.switching import switching_between
-from reconfig.engines.balanced.engine import Checker
+from reconfig.engines.engine import Engine
 from reconfig.errors import InputError, ReconfigWarning
-from reconfig.files.opendss.model import OpenDssModel
 from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.options import Options, reliability
-from reconfig.pipeline.assumptions import reliability_assumptions
-from reconfig.pipeline.front import POSITIONS, Index, Point, front
-from reconfig.pipeline.stages import checked_findings, read_baseline
+from reconfig.pipeline.notes import loss_kw_before
+from reconfig.pipeline.stages import findings_of, load
 from reconfig.report.notebook import table_html
 from reconfig.report.summary import text_table
 from reconfig.result import Result
+from reconfig.search.scenario.front import POSITIONS, Index, Point, front
+from reconfig.search.scenario.shortlist import ArrayShortlist
 from reconfig.support.declared import Takes, declared, filled
 
 
@@ -45,9 +44,10 @@ class TradeOff:
     index: str
     notes: tuple[str, ...]
 
-    def __init__(self, points: list[Point], index: Index) -> None:
+    def __init__(self, engine: Engine, points: list[Point], index: Index) -> None:
         scenario, self._points, self.index = points[0].scenario, points, index
-        names, found_kw = ("saifi", "saidi", "ens_mwh"), Checker(scenario).loss_kw_before
+        self._engine = engine = engine.with_arrays(scenario)
+        names, found_kw = ("saifi", "saidi", "ens_mwh"), loss_kw_before(engine)
         self.as_found = {"loss_kw": found_kw, **dict(zip(names, scenario.indices_as_found.tolist(), strict=True))}
         loss_kw, indices = np.array([point.loss_kw for point in points]), np.array([point.indices for point in points])
         saving_kw = found_kw - loss_kw
@@ -67,8 +67,8 @@ class TradeOff:
         self.table = pd.DataFrame(columns).rename_axis("plan")
         self.notes = (
             "These plans are the best found, by reconfig's own AC load flow. pandapower checks the one you choose.",
-            *reliability_assumptions(scenario),
-            *scenario.cautions,
+            *engine.assumptions(),
+            *engine.cautions,
         )
 
     def result(self, plan: int) -> Result:
@@ -76,7 +76,8 @@ class TradeOff:
         if isinstance(plan, bool) or not isinstance(plan, Integral) or not 0 <= plan < len(self._points):
             raise InputError(f"There is no plan {plan!r}; choose a row from 0 to {len(self._points) - 1}.")
         point = self._points[plan]
-        return Result(**vars(checked_findings(point.scenario, point.proposal, {"read": 0.0, "optimise": 0.0})))
+        shortlist = ArrayShortlist(self._engine, point.scenario, point.proposal)
+        return Result(**vars(findings_of(shortlist, {"read": 0.0, "optimise": 0.0})))
 
     def plot(self, path: str | PathLike[str] | None = None) -> Any:
         """Draw the loss against the interruptions, and return the matplotlib figure. With `path`, also save it."""
@@ -104,9 +105,9 @@ def trade_off(net: pandapowerNet, **options: Any) -> TradeOff:
         raise InputError(f"A trade-off of the loss against {index} cannot take {name}; leave it out.")
     if settings.method != "refined":
         raise InputError("A trade-off has to move customers between substations; use method='refined'.")
-    if settings.three_phase or isinstance(baseline := read_baseline(net, settings), OpenDssModel):
-        raise InputError("A trade-off (--trade-off) cannot apply with three_phase or to an OpenDSS model.")
-    scenario = scenario_of(baseline, settings)
-    for caution in scenario.cautions:
+    engine = load(net, settings).engine(settings)
+    if engine.arrays is None:
+        raise InputError(f"A trade-off (--trade-off) cannot apply {engine.offers.refusal}.")
+    for caution in engine.cautions:
         warnings.warn(caution, ReconfigWarning, stacklevel=2)
-    return TradeOff(front(scenario, index, study.plans), index)
+    return TradeOff(engine, front(engine.arrays, index, study.plans), index)

@@ -11,8 +11,7 @@ import pytest
 import reconfig
 from reconfig import InputError
 from reconfig.options import Options
-from reconfig.pipeline.phased import checker_for
-from reconfig.pipeline.stages import read_baseline
+from reconfig.pipeline import stages
 from tests.engines.feeders import judged, loss_kw
 from tests.grids import empty, public, random_grid
 
@@ -124,13 +123,14 @@ def village(group):
 
 @pytest.mark.parametrize("group", ["Dyn", "YNyn", "Yzn"])
 def test_the_quick_load_flow_is_pandapowers(group):
-    options = Options(three_phase=True)
-    checker = checker_for(read_baseline(village(group), options), options)
-    estimate = checker.estimate(checker.wiring.found)
+    """Every voltage, loading and unbalance is beyond these limits, so that each shows in its excess."""
+    options = Options(three_phase=True, vmin=2, max_loading=0.1, max_unbalance=1e-3)
+    engine = stages.load(village(group), options).engine(options)
+    estimate, figures = engine.estimate(engine.found), engine.as_found.figures
     if group != "Yzn":  # pandapower errs there. test_traps.py has a hand calculation.
-        assert checker.as_found.loss_kw == pytest.approx(by_pandapower(village(group))[1], rel=1e-9)
-    assert estimate.loss_kw == pytest.approx(checker.as_found.loss_kw, rel=1e-4)
-    np.testing.assert_allclose(estimate.values, checker.as_found.values, rtol=1e-3, atol=1e-3)
+        assert figures.loss_kw == pytest.approx(by_pandapower(village(group))[1], rel=1e-9)
+    assert estimate.loss_kw == pytest.approx(figures.loss_kw, rel=1e-4)
+    np.testing.assert_allclose(estimate.excess, engine.as_found.excess, rtol=1e-3, atol=1e-5)
 
 
 def test_limits_hold_on_each_phase_and_the_order_is_checked():

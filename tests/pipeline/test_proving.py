@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import reconfig
-from reconfig.pipeline import proving
+from reconfig.search.scenario import bounding
 from tests.grids import loss_kw, public, radial_states, random_grid
 
 CASE33_KW = 139.551
@@ -21,7 +21,7 @@ CASE33_KW = 139.551
 
 @pytest.fixture
 def no_enumeration(monkeypatch):
-    monkeypatch.setattr(proving, "best_of_all_states", lambda *_: None)
+    monkeypatch.setattr(bounding, "best_of_all_states", lambda *_: None)
 
 
 def substation_grid():
@@ -133,7 +133,7 @@ def test_a_generator_that_holds_its_voltage_leaves_only_enumeration(monkeypatch)
     bound_kw = reconfig.reconfigure(net, prove=True, ignore_limits=True).certificate.lower_bound_kw
     assert least_kw * (1 - 1e-4) <= bound_kw <= least_kw
 
-    monkeypatch.setattr(proving, "best_of_all_states", lambda *_: None)
+    monkeypatch.setattr(bounding, "best_of_all_states", lambda *_: None)
     certificate = reconfig.reconfigure(net, prove=True, ignore_limits=True).certificate
     assert (certificate.lower_bound_kw, certificate.gap) == (None, None)
     assert certificate.obstacle.startswith("Table bus, row 5: a generator holds the voltage")

@@ -12,13 +12,13 @@ from reconfig.support.arrays import Ints, Modes
 
 
 def operations_to(scenario: Scenario, mode: Modes) -> pd.DataFrame:
-    """Columns element, index, name, action, edge and device. Those that isolate faults come first, at edge -1."""
+    """Columns element, index, name, action, branch and device. Those that isolate faults come first, at branch -1."""
     operations = switching_between(scenario.net, scenario.switched(mode))
     # An open point that moves to the line's other end opens there first, so that the line never conducts. Of switches
     # in series, the ablest opens first and closes last, so that no other one switches current.
     closes, device = (operations["action"] == "close").to_numpy(), _devices(operations, scenario)
     operations = operations.iloc[np.lexsort((np.where(closes, device, -device), closes))]
-    parts = [scenario.isolation.assign(edge=-1), operations.assign(edge=_edges_of(operations, scenario))]
+    parts = [scenario.isolation.assign(branch=-1), operations.assign(branch=_edges_of(operations, scenario))]
     table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     device = _devices(table, scenario)
     return table.assign(device=np.where(device < 0, table["element"], np.take(DEVICE_NAMES, device)))

@@ -170,10 +170,10 @@ class Scenario:
             )
         return said
 
-    def interrupted_mw(self, dark: Bools) -> float:
-        """The load that had supply as found and has none, if the nodes of `grid` in `dark` have none."""
+    def interrupted_mw(self, dark: Bools) -> Floats:
+        """By bus row: the load that had supply as found and has none, if the nodes of `grid` in `dark` have none."""
         lost = self.supplied_as_found & np.append(dark, True)[self.mapped.node_of_bus]
-        return float(self.found.consumption_mw[lost].sum())
+        return np.where(lost, self.found.consumption_mw, 0.0)
 
     def switched(self, mode: Modes) -> pandapowerNet:
         """The network in `mode`, with stale results. It shares the values that no switching changes with `net`."""

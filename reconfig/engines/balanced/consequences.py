@@ -10,26 +10,39 @@ from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import names
 from reconfig.adapter.model.scenario import Scenario
+from reconfig.adapter.results import RATED_TABLES, loadings_percent
 from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.adapter.verification.short_circuit import fault_currents_ka
-from reconfig.engines.balanced.verify import CheckedState, broken_limits
+from reconfig.engines.balanced.verify import broken_limits
+from reconfig.engines.engine import Solved
 from reconfig.grid.scoring.score import INDEX_SLACK
 from reconfig.support.arrays import Floats
 
 _COLUMNS = ["element", "index", "name", "quantity", "value", "limit"]
 
 
-def with_consequences(state: CheckedState, net: pandapowerNet, scenario: Scenario, indices: Floats) -> CheckedState:
-    """`indices` are SAIFI, SAIDI and the energy not supplied in the switch state of `net`."""
-    violations = state.violations.assign(case="")
-    if more := [rows for rows in _more_violations(net, scenario, indices) if len(rows)]:
+def with_consequences(state: Solved, scenario: Scenario, indices: Floats) -> Solved:
+    """`indices` are SAIFI, SAIDI and the energy not supplied in that state."""
+    violations, more = state.violations.assign(case=""), list(_more_violations(state.net, scenario, indices))
+    loadings = [np.zeros(0)]
+    for point in scenario.operating_points if scenario.options.enforce_study_cases else ():
+        point.apply(other := copy.copy(state.net))
+        if run_load_flow(other):
+            more.append(broken_limits(other, scenario).assign(case=point.name))
+            loadings += [loadings_percent(other, table) for table in RATED_TABLES]
+        else:
+            more.append(
+                pd.DataFrame([("grid", 0, "", "converged", 0.0, 1.0)], columns=_COLUMNS).assign(case=point.name)
+            )
+    if more := [rows for rows in more if len(rows)]:
         violations = pd.concat([violations, *more] if len(violations) else more, ignore_index=True)
         violations = (
             violations.reindex(columns=[*_COLUMNS, "step", "case"]).astype({"step": "Int64"}).fillna({"case": ""})
         )
     saifi, saidi, ens_mwh = indices.tolist()
     figures = replace(state.figures, violations=len(violations), saifi=saifi, saidi=saidi, ens_mwh=ens_mwh)
-    return replace(state, figures=figures, violations=violations)
+    peak_percent = float(np.fmax.reduce(np.concatenate(loadings), initial=np.nan))
+    return replace(state, figures=figures, violations=violations, peak_loading_percent=peak_percent)
 
 
 def _more_violations(net: pandapowerNet, scenario: Scenario, indices: Floats) -> Iterator[pd.DataFrame]:
@@ -50,9 +63,3 @@ def _more_violations(net: pandapowerNet, scenario: Scenario, indices: Floats) ->
             float(options.min_fault_ka),
         )
         yield pd.DataFrame(dict(zip(_COLUMNS, cells, strict=True)))
-    for point in scenario.operating_points if options.enforce_study_cases else ():
-        point.apply(other := copy.copy(net))
-        if run_load_flow(other):
-            yield broken_limits(other, scenario).assign(case=point.name)
-        else:
-            yield pd.DataFrame([("grid", 0, "", "converged", 0.0, 1.0)], columns=_COLUMNS).assign(case=point.name)

@@ -1,46 +1,32 @@
 """The check: every figure of a switch state, from pandapower's load flow."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import numbers, positions
 from reconfig.adapter.copies import copy_of
-from reconfig.adapter.limits import violations_of
+from reconfig.adapter.limits import SOURCE_TABLES, violations_of
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.adapter.results import RATED_TABLES, branch_losses_kw, loadings_percent
+from reconfig.adapter.results import RATED_TABLES, branch_losses_kw, loadings_percent, source_outputs
 from reconfig.adapter.verification.loadflow import run_load_flow, switch_currents_ka
-from reconfig.findings import Figures
+from reconfig.engines.engine import Solved
 from reconfig.grid.flow.series import Scan
 from reconfig.grid.model import DARK
 from reconfig.grid.scoring.score import DIVERGED
+from reconfig.records import Figures
 from reconfig.support.arrays import Bools
 
 _MOST_VERIFIED = 24
 
 
-@dataclass(frozen=True)
-class CheckedState:
-    figures: Figures
-    violations: pd.DataFrame
-    dark: Bools
-    """By bus row: in service, but without supply."""
-    steps: tuple[int, ...]
-    """Those that pandapower solved."""
-    violating_steps: tuple[int, ...]
-    scan_error: float
-    """With many steps: the share by which the fast load flow's loss is off in those that pandapower solved."""
-
-
-def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> CheckedState | None:
+def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> Solved | None:
     """Judge a network that holds its own load flow, or solve it in each step. None if that does not converge.
 
     With many steps, `every` is the fast load flow of them all, and pandapower solves the extreme ones.
     """
     hours = scenario.profiles.hours if scenario.profiles else np.ones(1)
-    net = copy_of(net) if scenario.profiles else net
+    given, net = net, copy_of(net) if scenario.profiles else net
     losses, voltages, loadings, broken = [], [], [], []
     steps = list(range(len(hours)))
     if every is not None:
@@ -63,7 +49,8 @@ def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> C
     violations = pd.concat(broken, ignore_index=True)
     dark = np.isnan(voltages[0]) & net.bus["in_service"].to_numpy(dtype=bool)
     by_step = np.array(losses) if every is None else 1e3 * every.loss_pu[:, :DARK]
-    scan_error = float(by_step[steps].sum() / np.sum(losses) - 1) if every is not None and np.sum(losses) else 0.0
+    scan_error = float(by_step[steps].sum() / np.sum(losses) - 1) if np.sum(losses) else 0.0
+    unsupplied_mw = scenario.found.consumption_mw * dark
     by_step[steps] = losses
     distribution, transformers, transmission = np.average(by_step, axis=0, weights=hours).tolist()
     figures = Figures(
@@ -75,11 +62,26 @@ def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> C
         max_vm_pu=float(np.fmax.reduce(voltages, axis=None)),
         max_loading_percent=float(np.fmax.reduce(np.concatenate(loadings), initial=np.nan)),
         violations=len(violations),
-        unsupplied_mw=float(scenario.found.consumption_mw[dark].sum()),
+        unsupplied_mw=float(unsupplied_mw.sum()),
     )
     violating = np.zeros(len(hours), dtype=bool) if every is None else every.step["violation"] > 0
     violating[steps] = [len(rows) > 0 for rows in broken]
-    return CheckedState(figures, violations, dark, tuple(steps), tuple(np.flatnonzero(violating).tolist()), scan_error)
+    return Solved(
+        figures=figures,
+        violations=violations,
+        net=given,
+        dark=dark,
+        unsupplied_mw=unsupplied_mw,
+        interrupted_mw=scenario.found.consumption_mw * (np.isnan(voltages[0]) & scenario.supplied_as_found),
+        source_kw=np.nan if scenario.profiles else 1e3 * _supplied_mw(net),
+        steps=tuple(steps),
+        violating_steps=tuple(np.flatnonzero(violating).tolist()),
+        scan_error=None if every is None else scan_error,
+    )
+
+
+def _supplied_mw(net: pandapowerNet) -> float:
+    return sum(float(np.nansum(source_outputs(net, table)[0])) for table in SOURCE_TABLES)
 
 
 def broken_limits(net: pandapowerNet, scenario: Scenario) -> pd.DataFrame:

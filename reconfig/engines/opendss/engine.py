@@ -1,28 +1,34 @@
-"""OpenDSS as a checker: a fresh compile for each check, and a compiled model that is kept for the estimates."""
+"""OpenDSS as an engine: a fresh compile for each check, and a compiled model that is kept for the estimates."""
 
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from reconfig.adapter.levels import is_transmission
-from reconfig.engines.engine import Checked, Estimate
-from reconfig.engines.gauges import LOADING
+from reconfig.engines.engine import Engine, Estimate, LimitKey, Limits, Offers, Solved
+from reconfig.engines.gauges import NOISE_BY_PHASE, OPTIONS_BY_PHASE
 from reconfig.engines.opendss import remarks
+from reconfig.engines.opendss.layout import layout_of
 from reconfig.engines.opendss.meters import Meters
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.orders import Orders
 from reconfig.engines.opendss.outline import Outline
 from reconfig.engines.opendss.session import LOOSE, TIGHT, Session
 from reconfig.engines.opendss.survey import survey_of
-from reconfig.engines.opendss.switches import FAILING, isolation_of, named, permissions_of
+from reconfig.engines.opendss.switches import FAILING, chosen, isolation_of, permissions_of
 from reconfig.engines.wiring import Supply, Wiring
 from reconfig.errors import InputError
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.files.opendss.plan import Plan
+from reconfig.grid.model import CLOSED, OFF
 from reconfig.options import Elements, Options
-from reconfig.support.arrays import Bools, Floats, Ints
+from reconfig.records import Layout
+from reconfig.support.arrays import Bools, Floats, Ints, Modes
 
 _QUICK_TOLERANCE = 1e-6
 
@@ -31,7 +37,7 @@ _QUICK_TOLERANCE = 1e-6
 class _Kept:
     """The session that a thread keeps for estimates."""
 
-    owner: "OpenDssChecker"
+    owner: "OpenDssEngine"
     session: Session
     closed: Bools
     poles: Ints | None = None
@@ -40,12 +46,21 @@ class _Kept:
 _thread = threading.local()
 
 
-class OpenDssChecker:
-    engine = "OpenDSS"
-    assumptions: tuple[str, ...] = remarks.ASSUMPTIONS
+class OpenDssEngine(Engine):
+    name, noise = "OpenDSS", NOISE_BY_PHASE
+    offers = Offers(
+        options=OPTIONS_BY_PHASE,
+        refusal="to an OpenDSS model: only a balanced run of a pandapower network serves that",
+        per_phase=True,
+        interruptions=False,
+        fault_currents=False,
+        loops="loop(s), counted on each phase,",
+        indices=False,
+        network=False,
+    )
 
     def __init__(self, model: OpenDssModel, options: Options) -> None:
-        self._model, session = model, Session(model, "check")
+        self._model, self.options, session = model, options, Session(model, "check")
         tolerance = session.solve(TIGHT, LOOSE)
         if session.complaint:
             raise session.complaint
@@ -60,11 +75,11 @@ class OpenDssChecker:
         guarded = np.array([branch.key in session.guards for branch in survey.branches], dtype=bool)
         isolation = isolation_of(network, options.outage or {}, allowed, guarded, self.transmission)
         found = network.wiring.supply(network.wiring.found)
-        self.busbar_before = self._busbars(network.wiring, found)
-        self.wiring = replace(
+        self._busbars_before = self._busbars(network.wiring, found)
+        self._wiring = replace(
             network.wiring,
             source=network.wiring.source & ~isolation.zone[network.wiring.site],
-            busbar=np.isin(network.wiring.site, self.busbar_before),
+            station=np.where(np.isin(network.wiring.site, self._busbars_before), network.wiring.site, -1),
             found=network.wiring.found & ~isolation.opened,
             operable=allowed.operable & ~isolation.held,
             downward=network.wiring.downward * np.int8(not options.allow_upward_supply),
@@ -75,15 +90,57 @@ class OpenDssChecker:
         self.gauges, self.more_with_all = self._meters.gauges, allowed.more_with_all
         limited = not options.ignore_limits
         self.cautions = (*model.notes, *remarks.cautions_of(network, session.guards, limits_loading=limited))
-        self._lit, self._outage = found.fed, bool(options.outage)
-        self.load_mw = self._by_bus(np.ones_like(found.fed))
-        self.as_found = self._checked(network.wiring.found, found, []) if tolerance else None
+        self._lit, self.found = found.fed, self.mode_of(self.wiring.found)
+        self.load_mw, self.has_source = self._by_bus(np.ones_like(found.fed)), bool(self.wiring.source.any())
+        self._as_found = self._solved(network.wiring.found, found, []) if tolerance else None
         self.before = (
             self.as_found.net if self.as_found else self._outline.switched(network.wiring.found, self._plan([]))
         )
 
-    def estimate(self, closed: Bools) -> Estimate:
-        fed = self.wiring.supply(closed).fed
+    @classmethod
+    def of(cls, grid: OpenDssModel, options: Options) -> Self:
+        return cls(grid, options)
+
+    @property
+    def wiring(self) -> Wiring:
+        return self._wiring
+
+    @property
+    def as_found(self) -> Solved | None:
+        return self._as_found
+
+    @property
+    def busbars_before(self) -> Ints:
+        return self._busbars_before
+
+    @cached_property
+    def cut_off_mw(self) -> Floats:
+        return self._by_bus(self._lit & ~self.wiring.supply(self.wiring.found).fed)
+
+    @cached_property
+    def loops_as_found(self) -> tuple[int, int]:
+        return self.wiring.loops(self.wiring.supply(self.wiring.found)), self.wiring.fixed_loops
+
+    def layout(self) -> Layout:
+        return layout_of(self, self.network)
+
+    @property
+    def limits(self) -> Limits:
+        gauges = self.gauges
+        return Limits(gauges.low[gauges.is_voltage], gauges.high[gauges.is_voltage], gauges.high[gauges.is_loading])
+
+    @property
+    def is_voltage(self) -> Bools:
+        return self.gauges.is_voltage
+
+    def by_limit(self, numbers: Ints, values: Floats) -> dict[LimitKey, float]:
+        return self.gauges.by_limit(numbers, values)
+
+    def mode_of(self, closed: Bools) -> Modes:
+        return np.where(closed, CLOSED, OFF).astype(np.int8)
+
+    def estimate(self, mode: Modes) -> Estimate:
+        fed = self.wiring.supply(closed := mode == CLOSED).fed
         kept: _Kept | None = getattr(_thread, "kept", None)
         _thread.kept = None
         if kept is None or kept.owner is not self or self._orders.tripped(fed, self._lit):
@@ -97,7 +154,7 @@ class OpenDssChecker:
             kept.closed, kept.poles = closed, None if renumbered else kept.poles
         session, meters = kept.session, self._meters
         if not fed.any():
-            return Estimate(session.work - spent, 0.0, np.full(len(self.gauges.table), np.nan))
+            return Estimate(session.work - spent, 0.0, excess=np.zeros(len(self.gauges.table)))
         solved = session.solve(self._tolerance)
         held, loss_kw = self._holds(session, closed), session.circuit.Losses[0] / 1e3
         if held and np.isfinite(loss_kw) and not session.complaint and not self._orders.tripped(fed, self._lit):
@@ -107,36 +164,58 @@ class OpenDssChecker:
         kept.poles = meters.poles_in(session.circuit) if kept.poles is None else kept.poles
         voltage_pu = meters.voltages_pu(session.circuit, kept.poles, fed)
         values, current_pu = meters.values(session.circuit, voltage_pu, fed), meters.currents_pu(session.circuit)
-        return Estimate(session.work - spent, loss_kw, values, current_pu, voltage_pu)
+        extremes, excess = self.gauges.extremes(values), self.gauges.excess(values)
+        return Estimate(session.work - spent, loss_kw, extremes, excess, voltage_pu, current_pu)
 
-    def check(self, closed: Bools) -> Checked | None:
-        if not self._outage and (closed == self.wiring.found).all():
+    def solve(self, mode: Modes) -> Solved | None:
+        if not self.options.outage and (mode == self.found).all():
             return self.as_found
-        supply = self.wiring.supply(closed)
-        return self._checked(closed, supply, self._orders.plan(closed, supply.fed, self._lit))
+        supply = self.wiring.supply(closed := mode == CLOSED)
+        return self._solved(closed, supply, self._orders.plan(closed, supply.fed, self._lit))
 
-    def operations(self, closed: Bools) -> pd.DataFrame:
-        return self._orders.table(closed, self._outline)
+    def operations(self, mode: Modes) -> pd.DataFrame:
+        return self._orders.table(mode == CLOSED, self._outline)
 
-    def interrupted_mw(self, closed: Bools) -> float:
-        return float(self.wiring.load_mw[self._lit & ~self.wiring.supply(closed).fed].sum())
+    def busbars(self, mode: Modes) -> Ints:
+        return self._busbars(self.wiring, self.wiring.supply(mode == CLOSED))
 
-    def failing(self, outages: Elements | None) -> list[tuple[str, int, str]]:
-        """The table, index and name of each: by default of every line and transformer that is closed."""
+    def interrupted_mw(self, mode: Modes) -> float:
+        return float(self.wiring.load_mw[self._lit & ~self.wiring.supply(mode == CLOSED).fed].sum())
+
+    def assumptions(self) -> Iterator[str]:
+        yield from remarks.ASSUMPTIONS
+
+    def unchecked(self) -> Iterator[str]:
+        yield "Protection settings, the current in the neutral, and what switches can carry, make and break."
+
+    def outages(self, named: Elements | None) -> list[tuple[str, int, str]]:
         network, table, index = self.network, self._outline.table, self._outline.index.tolist()
         branches, buses = network.wiring.found & (table != "impedance"), np.zeros(len(network.buses), dtype=bool)
-        if outages is not None:
-            branches, buses = named(network, outages, "outages", FAILING)
+        if named is not None:
+            branches, buses = chosen(network, named, "outages", FAILING)
         rows = [(table[row], index[row], network.survey.branches[row].name) for row in np.flatnonzero(branches)]
         return rows + [("bus", row, name) for name, row in network.buses.items() if buses[row]]
 
-    def _checked(self, closed: Bools, supply: Supply, commands: list[str]) -> Checked | None:
+    def _solved(self, closed: Bools, supply: Supply, commands: list[str]) -> Solved | None:
         net, fed, site = self._outline.switched(closed, self._plan(commands)), supply.fed, self.wiring.site
         dark = (np.bincount(site, fed) == 0) | (np.bincount(site, self.wiring.equipped & ~fed) > 0)
-        supplies = net, dark, self._by_bus(~fed), self._busbars(self.wiring, supply)
+
+        def solved(values: Floats, losses_kw: tuple[float, float, float], source_kw: float, *notes: str) -> Solved:
+            return Solved(
+                figures=self.gauges.figures(values, losses_kw, float(self.wiring.load_mw[~fed].sum())),
+                violations=self.gauges.violations(values),
+                excess=self.gauges.excess(values),
+                net=net,
+                dark=dark,
+                unsupplied_mw=self._by_bus(~fed),
+                interrupted_mw=self._by_bus(self._lit & ~fed),
+                source_kw=source_kw,
+                notes=notes,
+            )
+
         if not fed.any():
             self._outline.add_results(net, np.full(len(dark), np.nan), *np.zeros((3, len(closed))))
-            return Checked((0.0, 0.0, 0.0), np.full(len(self.gauges.table), np.nan), *supplies, 0.0)
+            return solved(np.full(len(self.gauges.table), np.nan), (0.0, 0.0, 0.0), 0.0)
         session, meters = Session(self._model, "check"), self._meters
         session.run(commands)
         if not (session.solve(TIGHT, LOOSE) and self._holds(session, closed)):
@@ -144,14 +223,14 @@ class OpenDssChecker:
         circuit = session.circuit
         voltage_pu = meters.voltages_pu(circuit, meters.poles_in(circuit), fed)
         values, (p_kw, loss_kw) = meters.values(circuit, voltage_pu, fed), meters.powers_kw(circuit)
-        loading = values[self.gauges.measures(LOADING)]
+        loading = values[self.gauges.is_loading]
         self._outline.add_results(net, meters.by_bus(values, voltage_pu, fed), loading, p_kw, loss_kw)
         is_transformer = self.network.is_transformer
         high = self.transmission[self.network.ends].all(axis=1) & ~is_transformer
         others_kw = float(loss_kw[is_transformer].sum()), float(loss_kw[high].sum())
         losses_kw = circuit.Losses[0] / 1e3 - sum(others_kw), *others_kw
         notes = self._orders.remarks(closed, fed, self._lit, session.at_last_tap())
-        return Checked(losses_kw, values, *supplies, -circuit.TotalPower[0], tuple(notes))
+        return solved(values, losses_kw, -circuit.TotalPower[0], *notes)
 
     def _holds(self, session: Session, closed: Bools) -> bool:
         """Whether no fuse, recloser, relay or switch control has changed the state during the load flow."""

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from reconfig.engines.engine import unbalance_percent
-from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges, gauges_for
+from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges, gauges_for, unbalance_percent
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.outline import Outline
 from reconfig.options import Options

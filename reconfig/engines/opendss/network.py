@@ -51,7 +51,7 @@ class Network:
             site,
             np.where(numbers <= len(_PHASE_NODES), numbers - 1, -1),
             source,
-            source,
+            np.full(len(site), -1),
             *self._demand(),
             first,
             second,

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reconfig.engines.engine import listed
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.outline import Outline
 from reconfig.engines.opendss.remarks import about
@@ -14,6 +13,7 @@ from reconfig.engines.opendss.survey import GENERATORS, Element
 from reconfig.engines.opendss.switches import Isolation
 from reconfig.files.opendss.plan import commands_for
 from reconfig.support.arrays import Bools
+from reconfig.support.words import listed
 
 _BOTH = (1, 2)
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from reconfig.engines.engine import listed
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.survey import Branch
+from reconfig.support.words import listed
 
 ASSUMPTIONS = (
     "Every figure is OpenDSS's, from a fresh compile and one snapshot: loads as the model gives them, without their "

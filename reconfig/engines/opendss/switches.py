@@ -48,16 +48,16 @@ def permissions_of(network: Network, options: Options, transmission: Bools) -> P
     whole = np.array([line.kind == "line" and len(set(line.conducts)) == 1 for line in branches], dtype=bool)
     usable = whole & ~transmission[network.ends].any(axis=1)
     marked = np.array([line.is_switch for line in branches], dtype=bool)
-    chosen = marked if marked.any() and options.switchable != "all" else usable
+    wanted_lines = marked if marked.any() and options.switchable != "all" else usable
     if isinstance(options.switchable, Mapping):
-        chosen = named(network, options.switchable, "switchable", ("line", "switch"))[0]
-        if (culprits := np.flatnonzero(chosen & ~usable)).size:
+        wanted_lines = chosen(network, options.switchable, "switchable", ("line", "switch"))[0]
+        if (culprits := np.flatnonzero(wanted_lines & ~usable)).size:
             raise InputError(
                 f"switchable names {branches[culprits[0]].label}, but transmission and lines that are open on only "
                 "some phases are never operated; leave it out."
             )
-    locked = named(network, options.lock or {}, "lock", ("line", "switch"))[0]
-    return Permissions(chosen & usable & ~locked, locked, bool((usable & ~chosen & ~locked).any()))
+    locked = chosen(network, options.lock or {}, "lock", ("line", "switch"))[0]
+    return Permissions(wanted_lines & usable & ~locked, locked, bool((usable & ~wanted_lines & ~locked).any()))
 
 
 def isolation_of(
@@ -67,7 +67,7 @@ def isolation_of(
 
     The zone also ends at transmission lines and at the transformers that feed it, which have their own protection.
     """
-    failed, zone = named(network, outage, "outage", FAILING)
+    failed, zone = chosen(network, outage, "outage", FAILING)
     wiring, (first, second) = network.wiring, network.ends.T
     steps = np.bincount(wiring.branch, network.steps_down != 0, len(first)) > 0
     cuts = allowed.operable | (guarded & ~allowed.locked) | transmission[network.ends].all(axis=1) | steps
@@ -82,7 +82,7 @@ def isolation_of(
     return Isolation(wiring.found & ((failed & cuts) | borders), failed | zone[first] | zone[second], zone)
 
 
-def named(network: Network, elements: Elements, option: str, tables: tuple[str, ...]) -> tuple[Bools, Bools]:
+def chosen(network: Network, elements: Elements, option: str, tables: tuple[str, ...]) -> tuple[Bools, Bools]:
     """The branches and the buses. A model has no indices, so a number is a name too. Letter case does not count."""
     branches = network.survey.branches
     masks = np.zeros(len(branches), dtype=bool), np.zeros(len(network.buses), dtype=bool)

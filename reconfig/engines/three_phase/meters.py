@@ -7,8 +7,7 @@ from pandapower import pandapowerNet
 from reconfig.adapter.columns import names, numbers, positions
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.engines.engine import unbalance_percent
-from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges, gauges_for
+from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges, gauges_for, unbalance_percent
 from reconfig.engines.three_phase.loadflow import by_phase
 from reconfig.engines.three_phase.sequences import Solution
 from reconfig.grid.model import sum_by

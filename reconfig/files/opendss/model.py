@@ -59,3 +59,8 @@ class OpenDssModel:
 
     def __repr__(self) -> str:
         return f"<OpenDssModel {self.files[0].name}: {len(self.commands):,} commands from {len(self.files):,} files>"
+
+
+def model_files(grid: object) -> tuple[Path, ...] | None:
+    """None for what is no OpenDSS model."""
+    return grid.files if isinstance(grid, OpenDssModel) else None

@@ -46,8 +46,27 @@ def summary_of(grid: Grid, mode: Modes) -> FlowSummary:
 def phasors_of(grid: Grid, mode: Modes) -> Complexes | None:
     """By node, in the first step: the voltage with its true angle; NaN without supply. None without convergence."""
     flow = frozen_flow(grid, mode, live := live_nodes(grid, mode))
-    if not converged(state := flow.solve(flow.grid.found)):
-        return None
+    return _phasors(flow, state, live) if converged(state := flow.solve(flow.grid.found)) else None
+
+
+def details_of(grid: Grid, mode: Modes) -> tuple[FlowSummary, Floats, Complexes]:
+    """The summary, the excess over the limit of each node and then edge, and the voltages as in `phasors_of`."""
+    flow = frozen_flow(grid, mode, live := live_nodes(grid, mode))
+    state = flow.solve(flow.grid.found)
+    with np.errstate(invalid="ignore", divide="ignore"):  # It may not have converged.
+        return _summary(flow, state, live), _excess(flow, grid, mode, live), _phasors(flow, state, live)
+
+
+def _excess(flow: Flow, grid: Grid, mode: Modes, live: Bools) -> Floats:
+    """Of the one state that this frozen flow has solved."""
+    excess = np.zeros(len(live) + len(mode))
+    excess[np.append(np.flatnonzero(live), len(live) + _energised(grid, mode, live)[0])] = flow.workspace.worst[
+        "excess"
+    ]
+    return excess
+
+
+def _phasors(flow: Flow, state: State, live: Bools) -> Complexes:
     topology, voltage_pu = flow.topology, state.voltage_pu[:, 0]
     on_feeders = (flow.grid.found == CLOSED) & ~topology.core_edge & ~topology.link
     order, entry = breadth_first(topology.first, topology.second, on_feeders, topology.core)
@@ -60,13 +79,13 @@ def phasors_of(grid: Grid, mode: Modes) -> Complexes | None:
 def summaries_by_step(grid: Grid, mode: Modes) -> Iterator[tuple[FlowSummary, Floats, Floats]]:
     """For each step on its own: the summary, the excess over the limit of each node and then edge, and the voltages."""
     flow = frozen_flow(grid, mode, live := live_nodes(grid, mode))
-    items, steps = np.append(np.flatnonzero(live), len(live) + _energised(grid, mode, live)[0]), flow.grid.steps
+    steps = flow.grid.steps
     for step in range(len(steps.weight)):
         source_vm_pu = None if steps.source_vm_pu is None else steps.source_vm_pu[[step]]
         part = flow.with_steps(Steps(steps.demand_pu[:, [step]], np.ones(1), np.ones(1, dtype=bool), source_vm_pu))
-        state, excess, vm_pu = part.solve(part.grid.found), np.zeros(len(live) + len(mode)), np.full(len(live), np.nan)
-        excess[items], vm_pu[live] = part.workspace.worst["excess"], abs(state.voltage_pu[:, 0])
-        yield _summary(part, state, live), excess, vm_pu
+        state, vm_pu = part.solve(part.grid.found), np.full(len(live), np.nan)
+        vm_pu[live] = abs(state.voltage_pu[:, 0])
+        yield _summary(part, state, live), _excess(part, grid, mode, live), vm_pu
 
 
 def _summary(flow: Flow, state: State, live: Bools) -> FlowSummary:

@@ -21,7 +21,7 @@ from reconfig.support.arrays import Floats
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-    from reconfig.findings import Findings
+    from reconfig.pipeline.findings import Findings
 
 
 FORMAT_VERSION = 1

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from reconfig.findings import Findings
+    from reconfig.pipeline.findings import Findings
 
 _DASHES = (0, (2.5, 2))
 _ACTION_MARKERS = {"open": "X", "close": "o"}

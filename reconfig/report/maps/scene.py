@@ -20,7 +20,7 @@ from reconfig.report.wording import printable
 from reconfig.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from reconfig.findings import Findings
+    from reconfig.pipeline.findings import Findings
 
 PALETTE = (
     *("#2b7bba", "#ee9b1f", "#8c61b8", "#27b0b8", "#dd77b0", "#94613f", "#a3ad2a"),

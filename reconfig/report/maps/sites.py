@@ -11,7 +11,7 @@ from reconfig.report.maps.coordinates import along
 from reconfig.support.arrays import Floats
 
 if TYPE_CHECKING:
-    from reconfig.findings import Findings
+    from reconfig.pipeline.findings import Findings
 
 
 def operation_points(

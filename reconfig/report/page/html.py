@@ -25,7 +25,8 @@ from reconfig.thresholds import MOST_BUSES_FOR_REPORTED_FAULTS
 if TYPE_CHECKING:
     import pandas as pd
 
-    from reconfig.findings import FaultLevels, Findings
+    from reconfig.pipeline.findings import Findings
+    from reconfig.records import FaultLevels
 
 logger = logging.getLogger("reconfig")
 
@@ -74,7 +75,7 @@ def _content(findings: Findings) -> dict[str, Any]:
         "saving": saving,
     }
     faults = asked_fault_levels(findings)
-    if faults is None and not findings._phase_engine and shows_fault_levels(len(findings.net.bus)):
+    if faults is None and findings._engine.offers.fault_currents and shows_fault_levels(len(findings.net.bus)):
         logger.info("Working out fault currents for the report")
         faults = findings.fault_levels()
     data = {
@@ -86,7 +87,7 @@ def _content(findings: Findings) -> dict[str, Any]:
     return {
         "findings": findings,
         "version": __version__,
-        "phase_engine": findings._phase_engine,
+        "engine": findings._engine,
         "format_version": FORMAT_VERSION,
         "name": wording.printable(findings.net.get("name") or ""),
         "headline": wording.headline(findings),
@@ -102,7 +103,7 @@ def _content(findings: Findings) -> dict[str, Any]:
         "flows": text_table(flows, "Transmission flows", MOST_ROWS) if len(flows) else None,
         "order": None
         if order is None
-        else text_table(_sheet(order, faults, findings._phase_engine), "Switching sheet"),
+        else text_table(_sheet(order, faults, indices=findings._engine.offers.indices), "Switching sheet"),
         "order_cautions": [] if order is None else _cautions(order),
         "order_remark": order_remark,
         "why_no_saving": why_no_saving,
@@ -130,7 +131,7 @@ def _switching_order(findings: Findings) -> tuple[pd.DataFrame | None, str]:
         if work <= MOST_ORDER_WORK:
             return findings.switching_order(), ""
         order = findings.switching_order(verify=False).drop(columns="max_loading_percent")
-        engine = findings._phase_engine or "pandapower"
+        engine = findings._engine.name
         return order, f"Checked by the search's load flow. Result.switching_order() checks each step with {engine}."
     except ReconfigError as error:
         return None, wording.printable(error)
@@ -143,7 +144,7 @@ def _step_numbers(order: pd.DataFrame | None) -> dict[tuple[str, int], str]:
     return {(element, index): ", ".join(map(str, numbers)) for (element, index), numbers in steps}
 
 
-def _sheet(order: pd.DataFrame, faults: FaultLevels | None, engine: str) -> pd.DataFrame:
+def _sheet(order: pd.DataFrame, faults: FaultLevels | None, *, indices: bool) -> pd.DataFrame:
     """What a crew needs of the order, in the width of a page."""
     fault_ka = {} if faults is None else faults.steps.set_index("step")["greatest_ka"].dropna().to_dict()
 
@@ -160,9 +161,9 @@ def _sheet(order: pd.DataFrame, faults: FaultLevels | None, engine: str) -> pd.D
 
     rows = order.to_dict("records")
     sheet = order.assign(
-        equipment=order["name"]
-        if engine == "OpenDSS"
-        else [scene.label(row["element"], row["index"], row["name"]) for row in rows],
+        equipment=[scene.label(row["element"], row["index"], row["name"]) for row in rows]
+        if indices
+        else order["name"],
         caution=[caution(row) for row in rows],
         done="",
     )

@@ -11,14 +11,8 @@ from reconfig.grid.task import Task
 from reconfig.search.arrays.effort import budget_of
 from reconfig.search.arrays.exchange.searcher import Searcher
 from reconfig.search.arrays.proposal import Proposal
+from reconfig.search.concessions import RESTORING_ROOM, tolerated_excess
 from reconfig.support.arrays import Bools, Floats, Ints
-
-_VOLTAGE_ROOM_PU, _LOADING_ROOM = 0.005, 0.05
-"""How much worse a value beyond an unmeetable limit may get for the sake of loss, as any switching moves it."""
-_MOST_EASED = 0.5
-"""An overload that switching can bring down to this share over the limit is no placeholder, and worth easing."""
-_LEEWAY = 1e-3
-"""How much further any limit that stays broken may be exceeded, for the sake of restoring supply."""
 
 
 @dataclass(frozen=True)
@@ -51,13 +45,14 @@ def relaxation_for(task: Task, proposal: Proposal, *, restoring: bool) -> Relaxa
     source = np.pad(task.grid.slack, (0, len(task.grid.edges)))
     sources = np.flatnonzero(source & (best > 0) & (found[source] > 0).any() & (not task.outage))
     unmeetable = (best > 0) & (least > VOLTAGE_SLACK_PU) & ~source
-    allowed, not_pursued = np.where(restoring & (best > 0), best + _LEEWAY, 0), unmeetable
+    tolerated = np.zeros(len(own))
     if unmeetable.any():
-        worst = np.maximum.reduce([best, found, flow.excess(_without_limits(proposal))[own]])
-        eased = ~is_node & (least <= _MOST_EASED) & (worst - least >= _LOADING_ROOM)
-        loading = np.maximum(best, found) + (_LEEWAY if restoring else _LOADING_ROOM * (1 + found))
-        not_pursued = unmeetable & ~eased
-        allowed = np.where(not_pursued, np.where(is_node, worst + _VOLTAGE_ROOM_PU, loading), allowed)
+        unlimited = flow.excess(_without_limits(proposal))[own]
+        tolerated = tolerated_excess(
+            is_node, np.where(unmeetable, least, 0), best, found, unlimited, restoring=restoring
+        )
+    not_pursued = tolerated > 0
+    allowed = np.where(not_pursued, tolerated, np.where(restoring & (best > 0), best + RESTORING_ROOM, 0))
     grid = _widened(task.grid, allowed, _too_low(task.grid, proposal.state)) if allowed.any() else task.grid
     return Relaxation(grid, np.flatnonzero(unmeetable), np.flatnonzero(not_pursued), sources)
 

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reconfig.engines.engine import Estimate, PhaseChecker
+from reconfig.engines.engine import Engine, Estimate
+from reconfig.engines.moves import MOST_TOGGLES, Moves, Toggles, toggled
 from reconfig.engines.wiring import ROTATION, Supply
-from reconfig.search.by_engine.moves import MOST_TOGGLES, Moves, Toggles, toggled
-from reconfig.search.by_engine.ranking import Rank, Ranking, Trial
+from reconfig.search.by_engine.trials import Goal, Trial
+from reconfig.search.ranking import Rank
 from reconfig.support import progress
-from reconfig.support.arrays import Bools, Complexes, Floats
+from reconfig.support.arrays import Bools, Complexes
 
 _HOUR_RAD = np.pi / 6
 """Transformers shift the phase by whole hours of the clock."""
@@ -35,8 +36,8 @@ class _Lead:
 
 
 class Explorer:
-    def __init__(self, checker: PhaseChecker, most_operations: float) -> None:
-        self.checker, self.wiring, self.moves = checker, checker.wiring, Moves(checker.wiring)
+    def __init__(self, engine: Engine, most_operations: float) -> None:
+        self.engine, self.wiring, self.moves = engine, engine.wiring, Moves(engine.wiring)
         self.most_operations, self.trials, self.work = most_operations, dict[bytes, Trial](), 0.0
         self.exhausted = False
         """Whether the last exploration solved every state that moves can reach."""
@@ -47,9 +48,11 @@ class Explorer:
 
     def trial(self, closed: Bools) -> Trial:
         if (key := self._key(closed)) not in self.trials:
-            estimate = self.checker.estimate(closed)
-            current_pu = self._core_currents_pu(estimate)
-            self.trials[key] = self.trial_of(closed, estimate.loss_kw, estimate.values, current_pu)
+            estimate, supply = self.engine.estimate(self.engine.mode_of(closed)), self.wiring.supply(closed)
+            facts = self.wiring.loops(supply), self._dark_mw(supply), self.wiring.operations_of(closed)
+            excess = np.zeros(0) if estimate.excess is None else estimate.excess
+            broken = np.flatnonzero(excess), excess[excess > 0]
+            self.trials[key] = Trial(closed, *facts, estimate.loss_kw, *broken, self._core_currents_pu(estimate))
             self.work += estimate.work
         return self.trials[key]
 
@@ -60,14 +63,6 @@ class Explorer:
         closed = self.moves.tidied(closed, supply)[0]
         return self.trial(closed) if self.wiring.operations_of(closed) <= self.most_operations else None
 
-    def trial_of(self, closed: Bools, loss_kw: float, values: Floats | None, current: Complexes | None = None) -> Trial:
-        supply, excess = (
-            self.wiring.supply(closed),
-            np.zeros(0) if values is None else self.checker.gauges.excess(values),
-        )
-        facts = self.wiring.loops(supply), self._dark_mw(supply), self.wiring.operations_of(closed)
-        return Trial(closed, *facts, loss_kw, np.flatnonzero(excess), excess[excess > 0], current)
-
     def currents_pu(self, trial: Trial) -> Complexes:
         """By wire; those outside the core may be zero."""
         if trial.core_current_pu is None:
@@ -76,7 +71,7 @@ class Explorer:
         current_pu[self.wiring.core] = trial.core_current_pu
         return current_pu
 
-    def explore(self, starts: Iterable[Trial], ranking: Ranking, work: float, patience: float) -> Trial:
+    def explore(self, starts: Iterable[Trial], goal: Goal, work: float, patience: float) -> Trial:
         """The best state met. It ends after `work`, or after `patience` of it has gone by without a better state."""
         heap, seen, count = list[_Lead](), set[bytes](), 0
 
@@ -86,13 +81,13 @@ class Explorer:
 
         for trial in starts:
             seen.add(self._key(trial.closed))
-            follow(ranking.of(trial), trial, trial.closed)
+            follow(goal.of(trial), trial, trial.closed)
         best, end, improved_at = heap[0].origin, self.work + work, self.work
         while heap and self.work < min(end, improved_at + patience):
             lead = heapq.heappop(heap)
             if not lead.toggles:
                 start, supply = self.moves.extended(lead.origin.closed)
-                for rank, toggles in self._moves_from(lead.origin, start, supply, ranking):
+                for rank, toggles in self._moves_from(lead.origin, start, supply, goal):
                     follow(rank, lead.origin, start, toggles)
                 continue
             if self._key(closed := toggled(lead.start, lead.toggles)) in seen:
@@ -110,38 +105,36 @@ class Explorer:
                 seen.add(self._key(closed))
                 progress.spend("Exchanging branches, phase by phase", self.work + work - end, work)
                 trial = self.trial(closed)
-                follow(rank := ranking.of(trial), trial, closed)
-                if rank < ranking.of(best):
+                follow(rank := goal.of(trial), trial, closed)
+                if rank < goal.of(best):
                     best, improved_at = trial, self.work
         self.exhausted = not heap
         return best
 
-    def _moves_from(
-        self, trial: Trial, start: Bools, supply: Supply, ranking: Ranking
-    ) -> Iterator[tuple[Rank, Toggles]]:
+    def _moves_from(self, trial: Trial, start: Bools, supply: Supply, goal: Goal) -> Iterator[tuple[Rank, Toggles]]:
         """Each with the rank that it promises."""
-        own, found = ranking.of(trial), self.wiring.found
+        own, found = goal.of(trial), self.wiring.found
         if (key := self._key(trial.closed)) not in self._exchanges:
             self._exchanges[key] = list(self.moves.exchanges(start, supply, self.currents_pu(trial)))
             self.work += self._tracing_work + _WORK_PER_MOVE * len(self._exchanges[key])
         for change_kw, toggles in self._exchanges[key]:
             more = sum(1 if start[switch] == found[switch] else -1 for switch in toggles)
-            yield own._replace(cost_kw=own.cost_kw + change_kw + more * ranking.operation_cost_kw), toggles
-        for toggles in self._changes_of_supply(trial, start, supply, ranking):
+            yield own._replace(cost_kw=own.cost_kw + change_kw + more * self.engine.options.operation_cost_kw), toggles
+        for toggles in self._changes_of_supply(trial, start, supply):
             after = self._traced(toggled(start, toggles))
             dark_mw = self._dark_mw(after) if trial.converged else np.inf
-            yield ranking.rank(self.wiring.loops(after), dark_mw, own.violation, own.cost_kw), toggles
+            yield goal.ranking.supplying(own._replace(loops=self.wiring.loops(after)), dark_mw), toggles
 
-    def _changes_of_supply(self, trial: Trial, start: Bools, supply: Supply, ranking: Ranking) -> Iterator[Toggles]:
+    def _changes_of_supply(self, trial: Trial, start: Bools, supply: Supply) -> Iterator[Toggles]:
         """Open a loop, pick up a dead area or a part of it, or shed some of what was picked up."""
         if trial.loops:
             yield from ((switch,) for switch in self.moves.on_loops(start, supply))
         for tie in self.moves.pickups(start, supply):
             yield (tie,)
-            if ranking.may_shed:
+            if self.engine.options.outage:
                 wider = toggled(start, (tie,))
                 yield from ((tie, cut) for cut in self.moves.cuts(wider, self._traced(wider)) if cut != tie)
-        if ranking.may_shed:
+        if self.engine.options.outage:
             yield from ((cut,) for cut in self.moves.cuts(start, supply))
 
     def _core_currents_pu(self, estimate: Estimate) -> Complexes | None:

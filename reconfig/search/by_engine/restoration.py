@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from reconfig.engines.moves import toggled
 from reconfig.search.by_engine.explorer import Explorer
-from reconfig.search.by_engine.moves import toggled
-from reconfig.search.by_engine.ranking import Ranking, Trial
+from reconfig.search.by_engine.trials import Goal, Trial
 from reconfig.support.arrays import Bools
 
 
-def restored_in_part(explorer: Explorer, start: Trial, ranking: Ranking) -> Trial:
+def restored_in_part(explorer: Explorer, start: Trial, goal: Goal) -> Trial:
     """Through each tie in turn, as much as the limits allow, nearest first. Bisection finds how much that is."""
     best, moves = start, explorer.moves
     for tie in moves.pickups(*moves.extended(start.closed)):
@@ -21,8 +21,8 @@ def restored_in_part(explorer: Explorer, start: Trial, ranking: Ranking) -> Tria
         while least <= most:
             kept = (least + most + 1) // 2
             trial = _reaching(explorer, wider, beyond[kept:], best.loops)
-            if trial and ranking.of(trial).violation <= ranking.of(start).violation:
-                best, least = min(best, trial, key=ranking.of), kept + 1
+            if trial and goal.of(trial).violation <= goal.of(start).violation:
+                best, least = min(best, trial, key=goal.of), kept + 1
             else:
                 most = kept - 1
     return best

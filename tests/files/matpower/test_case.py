@@ -12,7 +12,7 @@ from reconfig import InputError, ReconfigWarning, read_grid, write_grid
 from reconfig.files.matpower import allowance
 from reconfig.files.matpower.script import run_script
 from reconfig.options import Options
-from reconfig.pipeline.stages import read_baseline
+from reconfig.pipeline.stages import load
 
 pytestmark = pytest.mark.filterwarnings("ignore:These tables of the case are not read")
 
@@ -170,7 +170,7 @@ TWO_SOURCES = "mpc.gen = [1 0 0 9 -9 1.01 10 {} 9 0; 3 1 0 9 -9 1.03 10 1 9 0; 2
 )
 def test_a_case_means_what_runpf_takes_it_to_mean(save, change, reference, set_points):
     net, case = read_grid(save(CASE + change, "case.m")), run_script(CASE + change)[1]
-    solved = read_baseline(net, Options()).net.res_bus
+    solved = load(net, Options()).grid.net.res_bus
     voltage = (solved.vm_pu * np.exp(1j * np.radians(solved.va_degree))).fillna(0)
     mismatch = dict(zip(solved.index, power_mismatch_pu(case, voltage.to_numpy()), strict=True))
     assert net.ext_grid.bus[net.ext_grid.in_service].tolist() == [reference]

@@ -60,11 +60,11 @@ def with_dark_edges(task: Task, sheddable: Bools) -> Grid:
         np.append(grid.slack, True),
         np.append(grid.set_vm_pu, 1.0),
         np.append(grid.start_pu, 1.0),
-        _with_room(grid.risks, len(nodes), len(grid.edges) + len(dark)),
+        _padded(grid.risks, len(nodes), len(grid.edges) + len(dark)),
     )
 
 
-def _with_room(risks: Risks, nodes: int, edges: int) -> Risks:
+def _padded(risks: Risks, nodes: int, edges: int) -> Risks:
     if not len(risks.nodes):
         return risks
     wider = risks._replace(nodes=np.zeros(nodes, NODE_RISK), edges=np.zeros(edges, EDGE_RISK))

@@ -11,9 +11,9 @@ from reconfig.errors import ConvergenceError, InputError
 from reconfig.grid.flow.radial import converged, loss_kw, violation
 from reconfig.grid.model import SAIDI, SAIFI
 from reconfig.grid.scoring.score import PER_VIOLATION
-from reconfig.pipeline.confirm import propose
 from reconfig.search.arrays.proposal import Proposal
 from reconfig.search.arrays.search import best_state
+from reconfig.search.scenario.propose import propose
 from reconfig.support import progress
 from reconfig.support.arrays import Floats
 from reconfig.support.threads import threads

@@ -5,26 +5,15 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import names, numbers, positions
-from reconfig.adapter.model.branches import TABLES
-from reconfig.adapter.model.mapped import MappedGrid
-from reconfig.adapter.model.scenario import Scenario
-from reconfig.grid.topology import substation_of, topology_of
-from reconfig.support.arrays import Bools, Floats, Ints, Modes
+from reconfig.engines.engine import Engine, Solved
+from reconfig.search.shortlist import CheckedPlan
+from reconfig.support.arrays import Bools, Floats, Ints
 
 
-def busbars(mapped: MappedGrid, mode: Modes) -> Ints:
-    """By bus row: the row of the busbar that supplies it; -1 for none."""
-    station = np.append(substation_of(mapped.grid, topology_of(mapped.grid), mode), -1)[mapped.node_of_bus]
-    return np.asarray(mapped.bus_of_node[station])
-
-
-def cells_and_substations(scenario: Scenario, mode: Modes, dark: Bools) -> tuple[pd.DataFrame, pd.DataFrame]:
-    after, before = busbars(scenario.mapped, mode), busbars(scenario.found, scenario.found.grid.found)
-    return cell_tables(scenario.net.bus, scenario.found.consumption_mw, before, np.where(dark, -1, after))
-
-
-def cell_tables(bus: pd.DataFrame, load_mw: Floats, before: Ints, after: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By bus and by substation. `before` and `after` are as `busbars` gives them."""
+def cells_and_substations(engine: Engine, plan: CheckedPlan) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By bus and by substation."""
+    bus, load_mw, before = engine.before.bus, engine.load_mw, engine.busbars_before
+    after = np.where(plan.solved.dark, -1, engine.busbars(plan.mode))
     labels, rows = bus.index.to_numpy(dtype=np.int64), np.setdiff1d(np.union1d(after, before), [-1])
 
     def total(busbar: Ints, values: Floats | None) -> Floats:
@@ -60,18 +49,8 @@ def transmission_flows(before: pandapowerNet, after: pandapowerNet, transmission
     return pd.DataFrame(rows, columns=[*columns, "loading_percent", "loss_kw"])
 
 
-def elements_of(scenario: Scenario, limits: Ints) -> set[tuple[str, int]]:
-    """The table and label of the elements whose limits have these numbers in a `Proposal`."""
-    mapped, net = scenario.mapped, scenario.net
-    buses = net.bus.index[np.isin(mapped.node_of_bus, limits)] if len(limits) else []
-    edges = limits[limits >= len(mapped.grid.nodes)] - len(mapped.grid.nodes)
-    rows = zip(mapped.table_of_edge[edges].tolist(), mapped.row_of_edge[edges].tolist(), strict=True)
-    branches = {(TABLES[table], int(net[TABLES[table]].index[row])) for table, row in rows}
-    return branches | {("bus", int(label)) for label in buses}
-
-
-def unsupplied(scenario: Scenario, dark: Bools) -> pd.DataFrame:
-    labels = scenario.net.bus.index[dark]
+def unsupplied(solved: Solved) -> pd.DataFrame:
+    labels = solved.net.bus.index[solved.dark]
     return pd.DataFrame(
-        {"bus": labels, "name": names(scenario.net.bus, labels), "load_mw": scenario.found.consumption_mw[dark]}
+        {"bus": labels, "name": names(solved.net.bus, labels), "load_mw": solved.unsupplied_mw[solved.dark]}
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reconfig.engines.wiring import Supply, Wiring
+from reconfig.engines.wiring import Loop, Supply, Wiring
 from reconfig.grid.model import components
 from reconfig.support.arrays import Bools, Complexes, Ints
 
@@ -12,8 +12,6 @@ Toggles = tuple[int, ...]
 """The branches that a move changes."""
 MOST_TOGGLES = 4
 """A three-phase switch and the three single-phase ones that take its place."""
-_Loop = dict[int, int]
-"""By wire: 1 if the loop passes it from its first pole, and -1 if from its second."""
 
 
 def toggled(closed: Bools, toggles: Toggles) -> Bools:
@@ -27,7 +25,7 @@ class Moves:
 
     def __init__(self, wiring: Wiring) -> None:
         self.wiring, self.found = wiring, wiring.supply(wiring.found)
-        self._ends, self._branch = (wiring.first.tolist(), wiring.second.tolist()), wiring.branch.tolist()
+        self._branch = wiring.branch.tolist()
         self._resistance_pu, self._blocks = wiring.z_pu.real.tocsr(), dict[int, list[tuple[int, float]]]()
         self._sections = self._empty_sections()
         beside = (self._sections[wiring.first] >= 0) | (self._sections[wiring.second] >= 0)
@@ -55,7 +53,7 @@ class Moves:
 
     def on_loops(self, closed: Bools, supply: Supply) -> list[int]:
         """The switches that may open a loop, those with the fewest phases first."""
-        wires = [wire for chord in supply.chords.tolist() for wire in self._loop(chord, supply)]
+        wires = [wire for chord in supply.chords.tolist() for wire in self.wiring.loop_of(chord, supply)]
         dark = np.flatnonzero(~supply.fed[self.wiring.first] & self._has_dark_loop(supply))
         switches = self._switches(np.array([*wires, *dark], dtype=np.int64), closed)
         return sorted(switches, key=lambda switch: len(self.wiring.wires_of[switch]))
@@ -107,11 +105,12 @@ class Moves:
         To bring the current in the switch to zero, its opposite must circle the loop of each phase. Where tie and
         switch differ in their phases, the move is not yet complete.
         """
-        drop_pu, fed = (self._resistance_pu @ current_pu).tolist(), supply.fed
+        drop_pu = (self._resistance_pu @ current_pu).tolist()
+        live = supply.fed[self.wiring.first] & supply.fed[self.wiring.second]
         for tie, wires in self.wiring.wires_of.items():
             if closed[tie]:
                 continue
-            loops = [self._loop(wire, supply) for wire in wires if fed[self._ends[0][wire]] & fed[self._ends[1][wire]]]
+            loops = [self.wiring.loop_of(wire, supply) for wire in wires if live[wire]]
             gaps = [sum(sign * drop_pu[wire] for wire, sign in loop.items()) for loop in loops]
             shared = [[self._shared_pu(one, other) for other in loops] for one in loops]
             circling: dict[int, dict[int, complex]] = {}
@@ -141,18 +140,7 @@ class Moves:
         ties = np.flatnonzero(self.wiring.operable & ~start).tolist()
         return any(completes((switch,)) for switch in (*ties, *self.on_loops(start, supply)))
 
-    def _loop(self, wire: int, supply: Supply) -> _Loop:
-        """Along `wire`, up to where the two ways from the sources part, and down again."""
-        loop = {wire: 1}
-        for pole, way in ((self._ends[0][wire], 1), (self._ends[1][wire], -1)):
-            while (arc := int(supply.entry[pole])) >= 0:
-                on, backwards = divmod(arc, 2)
-                if loop.pop(on, None) is None:
-                    loop[on] = -way if backwards else way
-                pole = self._ends[backwards][on]
-        return loop
-
-    def _shared_pu(self, one: _Loop, other: _Loop) -> float:
+    def _shared_pu(self, one: Loop, other: Loop) -> float:
         """The resistance that two loops have in common, their wires' mutual resistance included."""
         total = 0.0
         for wire, sign in one.items():

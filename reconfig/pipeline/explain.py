@@ -1,0 +1,104 @@
+"""From a confirmed plan to the findings."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from reconfig.adapter.select import with_mrids
+from reconfig.adapter.switching import STATE_COLUMNS
+from reconfig.engines.engine import Engine
+from reconfig.pipeline import tables
+from reconfig.pipeline.assumptions import limits_in_force, plain_options, unchecked
+from reconfig.pipeline.confirm import Confirmed
+from reconfig.pipeline.findings import Findings
+from reconfig.pipeline.notes import at_other_loads, is_proved, loss_kw_before, notes_of
+from reconfig.planning.other_loads import may_break_limits, operating_points
+from reconfig.records import OPTIMAL_GAP, Energy, Status
+from reconfig.search.shortlist import CheckedPlan, Shortlist
+
+
+def explain(shortlist: Shortlist, confirmed: Confirmed, seconds: Mapping[str, float]) -> Findings:
+    engine, plan = shortlist.engine, confirmed.plan
+    before, after, operations = engine.as_found, plan.solved, engine.operations(plan.mode)
+    cells, substations = tables.cells_and_substations(engine, plan)
+    points = operating_points(engine, plan.mode) if may_break_limits(engine, plan.mode) else None
+    limits = (limits_in_force(engine, after.figures), *engine.assumptions())
+    notes = (*notes_of(shortlist, confirmed, operations), *(() if points is None else at_other_loads(points)))
+    restored_mw = (
+        float(np.maximum(engine.cut_off_mw - after.interrupted_mw, 0).sum()) if engine.options.outage else None
+    )
+    return Findings(
+        status=_status(shortlist, confirmed, len(operations)),
+        net=engine.as_given(after.net),
+        net_before=engine.as_given(engine.before),
+        before=before.figures if before else None,
+        after=after.figures,
+        switching=with_mrids(engine.before, _by_element(operations)),
+        cells=cells,
+        substations=substations,
+        transmission_flows=tables.transmission_flows(engine.before, after.net, engine.transmission),
+        violations=after.violations,
+        unsupplied=tables.unsupplied(after),
+        interrupted_mw=float(engine.cut_off_mw.sum()) if engine.options.outage else 0.0,
+        restored_mw=restored_mw,
+        stages=pd.DataFrame(_stages(shortlist, plan), columns=["stage", "loss_kw", "source"]),
+        seconds=seconds,
+        notes=(*notes, *limits, *engine.cautions),
+        energy=_energy(engine, plan),
+        certificate=confirmed.certificate,
+        options=plain_options(engine.options),
+        reliability_estimated=bool(engine.arrays and engine.arrays.failures.defaults_used),
+        _engine=engine,
+        _plan=plan,
+        _shortcuts=shortlist.shortcuts(plan),
+        _limits=limits,
+        _unchecked=tuple(unchecked(engine, after.figures)),
+        _known_points=points,
+    )
+
+
+def _status(shortlist: Shortlist, confirmed: Confirmed, operations: int) -> Status:
+    after, certificate = confirmed.plan.solved.figures, confirmed.certificate
+    if after.violations:
+        return "limits_broken"
+    if after.unsupplied_mw > 0:
+        return "load_unsupplied"
+    if not operations and shortlist.only_state:
+        return "nothing_to_exchange"
+    certified = certificate is not None and certificate.gap is not None and certificate.gap <= OPTIMAL_GAP
+    if certified or is_proved(shortlist, confirmed):
+        return "optimal"
+    if operations:
+        return "improved" if after.loss_kw < loss_kw_before(shortlist.engine) else "reconfigured"
+    return "unchanged"
+
+
+def _by_element(operations: pd.DataFrame) -> pd.DataFrame:
+    """In the order of the network's tables and of their indices."""
+    table = operations["element"].map(list(STATE_COLUMNS).index)
+    ordered = operations.iloc[np.lexsort((operations["index"], table))]
+    return ordered[["element", "index", "name", "action"]].reset_index(drop=True)
+
+
+def _stages(shortlist: Shortlist, plan: CheckedPlan) -> Iterator[tuple[str, float, str]]:
+    yield "as found", loss_kw_before(shortlist.engine), shortlist.engine.name
+    yield from ((stage, loss_kw, "fast AC") for stage, loss_kw in shortlist.stages)
+    yield shortlist.last_stage, plan.loss_kw, shortlist.engine.name
+
+
+def _energy(engine: Engine, plan: CheckedPlan) -> Energy | None:
+    if engine.hours is None:
+        return None
+    hours, price = float(engine.hours.sum()), engine.options.price_per_mwh
+    before_mwh, after_mwh = loss_kw_before(engine) * hours / 1e3, plan.loss_kw * hours / 1e3
+    return Energy(
+        steps=len(engine.hours),
+        hours=hours,
+        loss_mwh_before=before_mwh,
+        loss_mwh_after=after_mwh,
+        saved_mwh=before_mwh - after_mwh,
+        saved_money=None if price is None else price * (before_mwh - after_mwh),
+        verified_steps=plan.solved.steps,
+        violating_steps=plan.solved.violating_steps,
+    )

@@ -1,0 +1,45 @@
+"""The best state of a scenario, whose limits the search may have to revise."""
+
+from dataclasses import replace
+
+from reconfig.adapter.model.fault_model import fault_model_of
+from reconfig.adapter.model.scenario import Scenario
+from reconfig.adapter.verification.short_circuit import missing_data, solved
+from reconfig.errors import InputError
+from reconfig.grid.flow.meshed import live_nodes
+from reconfig.grid.task import nearest_radial
+from reconfig.search.arrays.proposal import Proposal
+from reconfig.search.arrays.search import best_state
+
+
+def propose(scenario: Scenario) -> tuple[Scenario, Proposal]:
+    """The search's best state, and its scenario: without ratings it cannot meet, and with reserves it has to use."""
+    scenario = _with_fault_model(scenario)
+    proposal = best_state(scenario.task, scenario.options)
+    if len(proposal.unmeetable_sources):
+        scenario = scenario.without_ratings(proposal.unmeetable_sources)
+        proposal = best_state(scenario.task, scenario.options)
+    dark_mw = _dark_mw(scenario, proposal) if scenario.options.outage else 0.0
+    if dark_mw and any(rows.any() for rows in scenario.in_reserve.values()):
+        wider = scenario.using_reserve()
+        if _dark_mw(wider, other := best_state(wider.task, wider.options)) < dark_mw:
+            return wider, other
+    return scenario, proposal
+
+
+def _with_fault_model(scenario: Scenario) -> Scenario:
+    """Ready for a limit on the fault current, if there is one. pandapower's currents in one state give the model."""
+    options = scenario.options
+    if options.min_fault_ka is None:
+        return scenario
+    if missing := missing_data(scenario.net, options, "min"):
+        raise InputError(" ".join(["min_fault_ka needs short-circuit data.", *missing]))
+    results = solved(scenario.switched(nearest_radial(scenario.task, scenario.task.reachable)), options, "min")
+    limited = ~scenario.roles.upstream[: len(scenario.net.bus)]
+    return replace(
+        scenario, fault_model=fault_model_of(scenario.net, scenario.branches, results, limited, options.min_fault_ka)
+    )
+
+
+def _dark_mw(scenario: Scenario, proposal: Proposal) -> float:
+    return float(scenario.task.load_mw[~live_nodes(scenario.grid, proposal.mode)].sum())
