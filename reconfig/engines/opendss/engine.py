@@ -1,8 +1,7 @@
 """OpenDSS as an engine: a fresh compile for each check, and a compiled model that is kept for the estimates."""
 
-import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -18,8 +17,7 @@ from reconfig.engines.opendss.meters import Meters
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.orders import Orders
 from reconfig.engines.opendss.outline import Outline
-from reconfig.engines.opendss.session import LOOSE, TIGHT, Session
-from reconfig.engines.opendss.survey import survey_of
+from reconfig.engines.opendss.solver import Reading, Solver
 from reconfig.engines.opendss.switches import FAILING, chosen, isolation_of, permissions_of
 from reconfig.engines.wiring import Supply, Wiring
 from reconfig.errors import InputError
@@ -29,21 +27,6 @@ from reconfig.grid.model import CLOSED, OFF
 from reconfig.options import Elements, Options
 from reconfig.records import Layout
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
-
-_QUICK_TOLERANCE = 1e-6
-
-
-@dataclass
-class _Kept:
-    """The session that a thread keeps for estimates."""
-
-    owner: "OpenDssEngine"
-    session: Session
-    closed: Bools
-    poles: Ints | None = None
-
-
-_thread = threading.local()
 
 
 class OpenDssEngine(Engine):
@@ -60,19 +43,16 @@ class OpenDssEngine(Engine):
     )
 
     def __init__(self, model: OpenDssModel, options: Options) -> None:
-        self._model, self.options, session = model, options, Session(model, "check")
-        tolerance = session.solve(TIGHT, LOOSE)
-        if session.complaint:
-            raise session.complaint
-        self.check_work, self._tolerance = session.work, LOOSE if tolerance == LOOSE else _QUICK_TOLERANCE
-        if not (survey := survey_of(session, model)).sources:
+        self._model, self.options, self._solver = model, options, Solver(model)
+        self.check_work, survey = self._solver.fresh_work, self._solver.survey
+        if not survey.sources:
             raise InputError("The model has no voltage source that is enabled; enable one.")
         if not survey.branches:
             raise InputError("The model has no line or transformer; give the master that redirects to them.")
         self.network = network = Network(survey)
         self.transmission = is_transmission(network.base_kv * 3**0.5, options.transmission_kv)
         allowed = permissions_of(network, options, self.transmission)
-        guarded = np.array([branch.key in session.guards for branch in survey.branches], dtype=bool)
+        guarded = np.array([branch.key in survey.guards for branch in survey.branches], dtype=bool)
         isolation = isolation_of(network, options.outage or {}, allowed, guarded, self.transmission)
         found = network.wiring.supply(network.wiring.found)
         self._busbars_before = self._busbars(network.wiring, found)
@@ -84,15 +64,15 @@ class OpenDssEngine(Engine):
             operable=allowed.operable & ~isolation.held,
             downward=network.wiring.downward * np.int8(not options.allow_upward_supply),
         )
-        self._orders, self._guarded = Orders(network, session, isolation), np.flatnonzero(guarded).tolist()
-        self._outline = Outline(network, model, session.circuit.Name)
-        self._meters = Meters(network, self._outline, options, session.circuit)
+        self._orders, self._guarded = Orders(network, isolation), np.flatnonzero(guarded).tolist()
+        self._outline = Outline(network, model, survey.name)
+        self._meters = Meters(network, self._outline, options)
         self.gauges, self.more_with_all = self._meters.gauges, allowed.more_with_all
         limited = not options.ignore_limits
-        self.cautions = (*model.notes, *remarks.cautions_of(network, session.guards, limits_loading=limited))
+        self.cautions = (*model.notes, *remarks.cautions_of(network, survey.guards, limits_loading=limited))
         self._lit, self.found = found.fed, self.mode_of(self.wiring.found)
         self.load_mw, self.has_source = self._by_bus(np.ones_like(found.fed)), bool(self.wiring.source.any())
-        self._as_found = self._solved(network.wiring.found, found, []) if tolerance else None
+        self._as_found = self._solved(network.wiring.found, found, []) if self._solver.converges else None
         self.before = (
             self.as_found.net if self.as_found else self._outline.switched(network.wiring.found, self._plan([]))
         )
@@ -141,31 +121,22 @@ class OpenDssEngine(Engine):
 
     def estimate(self, mode: Modes) -> Estimate:
         fed = self.wiring.supply(closed := mode == CLOSED).fed
-        kept: _Kept | None = getattr(_thread, "kept", None)
-        _thread.kept = None
-        if kept is None or kept.owner is not self or self._orders.tripped(fed, self._lit):
-            kept, spent = _Kept(self, Session(self._model, "estimate"), closed), 0.0
-            kept.session.run(self._orders.plan(closed, fed, self._lit))
-        else:
-            spent, commands = kept.session.work, self._orders.between(kept.closed, closed)
-            kept.session.run(commands)
-            kept.session.rewind()
-            renumbered = any(command.startswith(("enable", "disable")) for command in commands)
-            kept.closed, kept.poles = closed, None if renumbered else kept.poles
-        session, meters = kept.session, self._meters
         if not fed.any():
-            return Estimate(session.work - spent, 0.0, excess=np.zeros(len(self.gauges.table)))
-        solved = session.solve(self._tolerance)
-        held, loss_kw = self._holds(session, closed), session.circuit.Losses[0] / 1e3
-        if held and np.isfinite(loss_kw) and not session.complaint and not self._orders.tripped(fed, self._lit):
-            _thread.kept = kept
-        if not (solved and held):
-            return Estimate(session.work - spent)
-        kept.poles = meters.poles_in(session.circuit) if kept.poles is None else kept.poles
-        voltage_pu = meters.voltages_pu(session.circuit, kept.poles, fed)
-        values, current_pu = meters.values(session.circuit, voltage_pu, fed), meters.currents_pu(session.circuit)
+            return Estimate(0.0, 0.0, excess=np.zeros(len(self.gauges.table)))
+        solver, meters, trips = self._solver, self._meters, self._orders.tripped(fed, self._lit)
+        if trips:  # No command enables a generator again.
+            solver.forget()
+        kept = solver.kept_state
+        commands = self._orders.plan(closed, fed, self._lit) if kept is None else self._orders.between(kept, closed)
+        reading, work = solver.quick(closed, commands)
+        held = reading is None or self._holds(reading, closed)
+        if trips or not held:
+            solver.forget()
+        if reading is None or not held:
+            return Estimate(work)
+        values = meters.values(reading, voltage_pu := meters.voltages_pu(reading, fed), fed)
         extremes, excess = self.gauges.extremes(values), self.gauges.excess(values)
-        return Estimate(session.work - spent, loss_kw, extremes, excess, voltage_pu, current_pu)
+        return Estimate(work, reading.loss_kw, extremes, excess, voltage_pu, meters.currents_pu(reading))
 
     def solve(self, mode: Modes) -> Solved | None:
         if not self.options.outage and (mode == self.found).all():
@@ -216,28 +187,27 @@ class OpenDssEngine(Engine):
         if not fed.any():
             self._outline.add_results(net, np.full(len(dark), np.nan), *np.zeros((3, len(closed))))
             return solved(np.full(len(self.gauges.table), np.nan), (0.0, 0.0, 0.0), 0.0)
-        session, meters = Session(self._model, "check"), self._meters
-        session.run(commands)
-        if not (session.solve(TIGHT, LOOSE) and self._holds(session, closed)):
+        reading, meters = self._solver.fresh(commands), self._meters
+        if reading is None or not self._holds(reading, closed):
             return None
-        circuit = session.circuit
-        voltage_pu = meters.voltages_pu(circuit, meters.poles_in(circuit), fed)
-        values, (p_kw, loss_kw) = meters.values(circuit, voltage_pu, fed), meters.powers_kw(circuit)
+        voltage_pu = meters.voltages_pu(reading, fed)
+        values, (p_kw, loss_kw) = meters.values(reading, voltage_pu, fed), meters.powers_kw(reading)
         loading = values[self.gauges.is_loading]
         self._outline.add_results(net, meters.by_bus(values, voltage_pu, fed), loading, p_kw, loss_kw)
         is_transformer = self.network.is_transformer
         high = self.transmission[self.network.ends].all(axis=1) & ~is_transformer
         others_kw = float(loss_kw[is_transformer].sum()), float(loss_kw[high].sum())
-        losses_kw = circuit.Losses[0] / 1e3 - sum(others_kw), *others_kw
-        notes = self._orders.remarks(closed, fed, self._lit, session.at_last_tap())
-        return solved(values, losses_kw, -circuit.TotalPower[0], *notes)
+        losses_kw = reading.loss_kw - sum(others_kw), *others_kw
+        notes = self._orders.remarks(closed, fed, self._lit, reading.at_last_tap)
+        return solved(values, losses_kw, reading.source_kw, *notes)
 
-    def _holds(self, session: Session, closed: Bools) -> bool:
+    def _holds(self, reading: Reading, closed: Bools) -> bool:
         """Whether no fuse, recloser, relay or switch control has changed the state during the load flow."""
         for row in self._guarded:
             branch = self.network.survey.branches[row]
-            conducts = session.element(branch.label).Enabled and not session.open_terminals(branch.label)
-            if conducts != (closed[row] and (all(branch.conducts) or not branch.closed)):
+            if (branch.key not in reading.guarded_open) != (
+                closed[row] and (all(branch.conducts) or not branch.closed)
+            ):
                 return False
         return True
 

@@ -1,12 +1,11 @@
 """What is read from a solved model: voltages, currents and powers, in the order of the wiring and of the gauges."""
 
-from typing import Any
-
 import numpy as np
 
 from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges, gauges_for, unbalance_percent
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.outline import Outline
+from reconfig.engines.opendss.solver import Reading
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints
 
@@ -14,7 +13,7 @@ from reconfig.support.arrays import Bools, Complexes, Floats, Ints
 class Meters:
     """A voltage is that across one phase of a load, over the load's own rating: a bus's base is only a guess."""
 
-    def __init__(self, network: Network, outline: Outline, options: Options, circuit: Any) -> None:
+    def __init__(self, network: Network, outline: Outline, options: Options) -> None:
         self._network, survey, earth = network, network.survey, len(network.poles)
         self._across, rated_kv, loads, phases = list[tuple[int, int]](), list[float](), list[int](), list[str]()
         for number, load in enumerate(survey.loads):
@@ -47,41 +46,44 @@ class Meters:
                 gauges_for("bus", [network.buses[bus] for bus in full], full, UNBALANCE, high=most_unbalance),
             ]
         )
-        elements = circuit.PDElements
-        width, count = np.asarray(elements.AllNumConductors), np.asarray(elements.AllNumTerminals)
+        width, count = survey.conductors, survey.terminals
+        self._numbering: tuple[tuple[str, ...], Ints] = (), np.zeros(0, np.int64)
         self._row = np.array([branch.row for branch in survey.branches], dtype=np.int64)
         self._start, self._width = np.append(0, np.cumsum(width * count)), width[self._row]
         self._rated = np.array([branch.rating_a > 0 for branch in survey.branches], dtype=bool)
 
-    def poles_in(self, circuit: Any) -> Ints:
-        """By node of the engine, which numbers them anew whenever something is enabled: its pole, or -1."""
-        nodes = (name.casefold().rpartition(".") for name in circuit.AllNodeNames)
-        return np.array([self._network.poles.get((bus, int(node)), -1) for bus, _, node in nodes], dtype=np.int64)
+    def _poles_of(self, nodes: tuple[str, ...]) -> Ints:
+        """By node of the engine: its pole, or -1."""
+        if (numbering := self._numbering)[0] is not nodes:
+            parts = (name.casefold().rpartition(".") for name in nodes)
+            poles = [self._network.poles.get((bus, int(node)), -1) for bus, _, node in parts]
+            self._numbering = numbering = nodes, np.array(poles, dtype=np.int64)
+        return numbering[1]
 
-    def voltages_pu(self, circuit: Any, poles: Ints, fed: Bools) -> Complexes:
+    def voltages_pu(self, reading: Reading, fed: Bools) -> Complexes:
         """By pole; NaN without supply. A neutral has its own voltage."""
         volts = np.zeros(len(fed) + 1, dtype=complex)
-        volts[poles] = np.asarray(circuit.AllBusVolts).view(complex)
+        volts[self._poles_of(reading.nodes)] = reading.volts
         return np.where(fed | ~self._network.energisable, volts[:-1] / self._base_v, np.nan)
 
-    def values(self, circuit: Any, voltage_pu: Complexes, fed: Bools) -> Floats:
+    def values(self, reading: Reading, voltage_pu: Complexes, fed: Bools) -> Floats:
         """By gauge."""
         volts = np.append(voltage_pu * self._base_v, 0)
         across_pu = abs(volts[self._pairs[:, 0]] - volts[self._pairs[:, 1]]) / self._rated_v
         across_pu[~np.append(fed, False)[self._pairs].any(axis=1)] = np.nan
-        loading = np.where(self._rated, np.asarray(circuit.PDElements.AllPctNorm())[self._row], np.nan)
+        loading = np.where(self._rated, reading.loading_percent[self._row], np.nan)
         unbalance = np.where(fed[self._triples].all(axis=1), unbalance_percent(voltage_pu[self._triples]), np.nan)
         return np.concatenate([across_pu, loading, unbalance])
 
-    def currents_pu(self, circuit: Any) -> Complexes:
+    def currents_pu(self, reading: Reading) -> Complexes:
         network, wiring = self._network, self._network.wiring
         at = self._start[self._row][wiring.branch] + network.terminal * self._width[wiring.branch] + network.conductor
-        leaving_a = -np.asarray(circuit.PDElements.AllCurrents).view(complex)[at] * (network.terminal > 0)
+        leaving_a = -reading.amperes[at] * (network.terminal > 0)
         return np.asarray(np.nan_to_num(leaving_a * self._base_v[wiring.second] / 1e6))
 
-    def powers_kw(self, circuit: Any) -> tuple[Floats, Floats]:
+    def powers_kw(self, reading: Reading) -> tuple[Floats, Floats]:
         """By branch: what enters at the first terminal, and what is lost."""
-        total = np.append(0, np.cumsum(np.nan_to_num(np.asarray(circuit.PDElements.AllPowers)[::2])))
+        total = np.append(0, np.cumsum(np.nan_to_num(np.asarray(reading.powers_kw))))
         start = self._start[self._row]
         return total[start + self._width] - total[start], total[self._start[self._row + 1]] - total[start]
 

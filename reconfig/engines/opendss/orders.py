@@ -8,7 +8,6 @@ import pandas as pd
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.outline import Outline
 from reconfig.engines.opendss.remarks import about
-from reconfig.engines.opendss.session import Session
 from reconfig.engines.opendss.survey import GENERATORS, Element
 from reconfig.engines.opendss.switches import Isolation
 from reconfig.files.opendss.plan import commands_for
@@ -21,10 +20,10 @@ _BOTH = (1, 2)
 class Orders:
     """Close does not enable a line and acts on one terminal, so closing takes up to three commands."""
 
-    def __init__(self, network: Network, session: Session, isolation: Isolation) -> None:
+    def __init__(self, network: Network, isolation: Isolation) -> None:
         survey, self._found, self._isolation = network.survey, network.wiring.found, isolation
         self._network = network
-        self._branches, self._guards, self._reopened = survey.branches, session.guards, session.reopened
+        self._branches, self._guards, self._reopened = survey.branches, survey.guards, survey.reopened
         self._generators = [(unit, network.live_poles(unit)) for unit in survey.shunts if unit.kind in GENERATORS]
         sources = enumerate(unit for unit, _ in survey.sources)
         self._lost_sources = {row: unit for row, unit in sources if isolation.zone[network.buses[unit.terminals[0][0]]]}
@@ -61,7 +60,7 @@ class Orders:
             {"index": "int64"}
         )
 
-    def remarks(self, closed: Bools, fed: Bools, lit: Bools, at_last_tap: list[str]) -> Iterator[str]:
+    def remarks(self, closed: Bools, fed: Bools, lit: Bools, at_last_tap: tuple[str, ...]) -> Iterator[str]:
         if tripped := self.tripped(fed, lit):
             yield f"{listed([unit.label for unit in tripped])}: without supply, and so disabled in the plan."
         regulators = [unit for unit in self._branches if unit.winding_kv and unit.key in at_last_tap]

@@ -7,7 +7,7 @@ import numpy as np
 
 from reconfig.engines.opendss.session import Session
 from reconfig.files.opendss.model import OpenDssModel
-from reconfig.support.arrays import Complexes
+from reconfig.support.arrays import Complexes, Ints
 
 TRANSFORMERS = ("transformer", "autotrans")
 GENERATORS = ("generator", "pvsystem", "storage", "isource", "vccs")
@@ -72,11 +72,20 @@ class Survey:
     """All else that is connected to one bus, sources aside."""
     sources: list[tuple[Element, float]]
     """Each with its voltage from phase to earth, in kV."""
+    name: str
+    guards: dict[str, str]
+    reopened: dict[str, tuple[int, ...]]
+    """Both as in `Session`."""
+    conductors: Ints
+    """By power delivery element: those of each terminal."""
+    terminals: Ints
 
 
 def survey_of(session: Session, model: OpenDssModel) -> Survey:
     """This closes every line of the session, since the engine gives no impedance for one that is open."""
-    circuit, survey = session.circuit, Survey([], [], [], [])
+    circuit = session.circuit
+    sizes = np.array([circuit.PDElements.AllNumConductors, circuit.PDElements.AllNumTerminals], dtype=np.int64)
+    survey = Survey([], [], [], [], circuit.Name, session.guards, session.reopened, *sizes)
     rows = {name: row for row, name in enumerate(circuit.PDElements.AllNames)}
     states = {name: _state_of(session, name) for name in rows}
     for name, (enabled, opened, _) in states.items():
