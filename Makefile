@@ -2,14 +2,18 @@ PYTHON ?= python3
 WORKERS ?= 2
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest -q -n $(WORKERS) --dist worksteal
 
-.PHONY: run test lint
+.PHONY: run test test-all lint
 
 run: .venv/.base
 	$(BIN)/reconfig run pandapower:mv_oberrhein --saving-share 0.9
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n $(WORKERS)
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/.dev
+	$(PYTEST)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

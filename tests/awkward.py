@@ -7,15 +7,23 @@ from functools import cache
 import networkx as nx
 import numpy as np
 import pandapower as pp
+import pandapower.shortcircuit as sc
 import pandas as pd
 
+from tests.expected.store import stored
 from tests.grids import empty, loss_kw
 
 BUSBARS = (1, 2)
 FIELD = range(3, 8)
+SEEDS = range(6)
 
 
 def awkward_grid(seed):
+    return copy.deepcopy(_awkward_grid(seed))
+
+
+@cache
+def _awkward_grid(seed):
     """Two substations and five customers. Lines have a switch at either end, both or neither, and one feeder leaves
     through a breaker between two buses. The seed adds a generator that holds its voltage, a load that follows the
     voltage, or a shunt.
@@ -107,10 +115,17 @@ def switch_states(net):
             yield copy.deepcopy(state)
 
 
-@cache
-def all_states(seed):
-    """A row of figures for each, with the state itself."""
-    net, rows = awkward_grid(seed), []
+def least_fault_ka(net):
+    net = copy.deepcopy(net)
+    net.gen, net.sgen = net.gen.iloc[:0], net.sgen.iloc[:0]
+    sc.calc_sc(net, case="min", fault="2ph")
+    return net.res_bus_sc.ikss_ka.min()
+
+
+@stored(lambda: [(awkward_grid(seed),) for seed in SEEDS])
+def all_states(net):
+    """A row of figures for each that has a load flow."""
+    rows = []
     for state in switch_states(net):
         try:
             kw = loss_kw(state)
@@ -119,17 +134,20 @@ def all_states(seed):
         rate, hours = simulated_interruptions(state)
         rows.append(
             {
-                "net": state,
+                "opened": " ".join(map(str, state.switch.index[~state.switch.closed])),
                 "loss_kw": kw,
                 "operations": (state.switch.closed != net.switch.closed).sum(),
                 "loading": max(state.res_line.loading_percent.max(), state.res_trafo.loading_percent.max()),
                 "saifi": np.average(rate, weights=net.load.customers),
                 "saidi": np.average(hours, weights=net.load.customers),
                 "ens_mwh": hours @ net.load.p_mw,
+                "first_line_ka": state.res_line.i_from_ka.fillna(0)[0],
+                "least_fault_ka": least_fault_ka(state),
             }
         )
     return pd.DataFrame(rows)
 
 
+@cache
 def allowed_states(seed):
-    return (states := all_states(seed))[states.loading <= 100]
+    return (states := all_states(awkward_grid(seed)))[states.loading <= 100]

@@ -1,8 +1,18 @@
 from dataclasses import replace
 
+import dask
 import pytest
 
 from reconfig.search.arrays import optimise
+from tests.clusters import local_cluster
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """Two worker processes with two threads each. A test leaves them running, and they rest between tests."""
+    restful = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
+    with dask.config.set(restful), local_cluster(2, threads=2) as running:
+        yield running
 
 
 @pytest.fixture(params=["proof", "heuristic"])

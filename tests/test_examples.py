@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import reconfig
 from reconfig.cli import app
+from tests.slow import slow_after
 
 ROOT = Path(__file__).parents[1]
 EXPECTED = {
@@ -23,14 +24,18 @@ EXPECTED = {
     "cluster": "3 of 3",
 }
 """The losses are optima of case33bw, by enumeration."""
+START_PROCESSES = ("batch", "cluster")
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in START_PROCESSES else name for name in EXPECTED]
+)
 def test_planning_example(name, capsys):
     runpy.run_path(str(ROOT / "examples" / "planning" / f"{name}.py"), run_name="__main__")
     assert EXPECTED[name] in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_baseline_script_improves_a_grid_no_further_than_reconfig():
     net = reconfig.generate(12, switches=True, layout="feeder")
     loss_kw, load_flows = runpy.run_path(str(ROOT / "examples" / "baseline.py"))["move_open_points"](net)
@@ -39,7 +44,7 @@ def test_the_baseline_script_improves_a_grid_no_further_than_reconfig():
     assert load_flows > 1
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", slow_after(1, ["README.md", "docs/tutorial.md"]))
 def test_a_page_runs_and_prints_what_it_shows(page, capsys, tmp_path, monkeypatch):
     """Blocks run in order in one folder. A text block holds lines that the block before it prints."""
     monkeypatch.chdir(tmp_path)

@@ -53,7 +53,7 @@ def results(read, paths):
     return found
 
 
-@pytest.mark.parametrize(("version", "count"), [("3.3.0", 120), ("2.4.0", 12)])
+@pytest.mark.parametrize(("version", "count"), [("3.3.0", 120), pytest.param("2.4.0", 12, marks=pytest.mark.slow)])
 def test_json(grid_json, save, version, count):
     rng, document = random.Random(1), json.loads(grid_json)
     items = {key: document["_object"][key] for key in ("bus", "line", "switch", "load", "f_hz")}
@@ -62,6 +62,7 @@ def test_json(grid_json, save, version, count):
     assert all(net.bus.ndim == 2 for net in nets)
 
 
+@pytest.mark.slow
 def test_workbook(net, save, tmp_path):
     rng = random.Random(2)
     write_grid(net, tmp_path / "clean.xlsx")

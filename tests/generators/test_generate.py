@@ -103,6 +103,7 @@ def printed_rows(script, arguments, monkeypatch, capsys, most_rows=None):
     return {name.strip(): [float(cell) for cell in cells] for name, *cells in rows[1:most_rows]}
 
 
+@pytest.mark.slow
 def test_the_papers_study(monkeypatch, capsys, tmp_path):
     rows = printed_rows("paper_power_network.py", ["--figure", str(tmp_path / "cells.png")], monkeypatch, capsys)
     totals_kw = {name: losses[-1] for name, losses in rows.items()}
@@ -111,6 +112,7 @@ def test_the_papers_study(monkeypatch, capsys, tmp_path):
     assert (tmp_path / "cells.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_study_of_the_geodesic_cost(monkeypatch, capsys):
     arguments = ["pandapower:case33bw", "--no-public", "--consumers", "20"]
     kept = printed_rows("geodesic_quality.py", arguments, monkeypatch, capsys, most_rows=2)

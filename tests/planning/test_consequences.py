@@ -47,7 +47,7 @@ def test_no_fault_current_is_invented():
 @pytest.mark.parametrize("seed", [1, 2, 4])
 def test_the_rating_of_a_feeder_breaker_is_a_limit(seed, proving):
     net, states = awkward_grid(seed), allowed_states(seed)
-    through_ka = states.net.map(lambda state: state.res_line.i_from_ka.fillna(0)[0])
+    through_ka = states.first_line_ka
     most_ka = (through_ka.min() + through_ka[states.loss_kw.idxmin()]) / 2 + 1e-6
     assert net.switch.bus[0] == BUSBARS[0]
     net.switch.loc[0, "in_ka"] = most_ka

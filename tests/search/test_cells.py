@@ -5,25 +5,38 @@ import os
 import networkx as nx
 import pandas as pd
 import pytest
-from distributed import LocalCluster
 
 import reconfig
 from reconfig.search.arrays.anneal import cell_jobs
 from reconfig.search.arrays.operations import greedy
 from reconfig.support import threads
+from tests.clusters import local_cluster
+from tests.expected.store import stored
 from tests.grids import line_graph, loss_kw, radial_states, random_grid
 
+SEEDS = range(3)
 
-@pytest.mark.parametrize("seed", range(3))
+
+def two_cells(seed):
+    return random_grid(seed, buses=11, ties=3)
+
+
+@stored(lambda: [(two_cells(seed),) for seed in SEEDS])
+def cells_and_losses(net):
+    """Of each radial state: its loss, and which buses the first source supplies."""
+    rows = []
+    for state, _ in radial_states(net):
+        cell = nx.node_connected_component(line_graph(state, state.line.in_service), 0)
+        rows.append((loss_kw(state), *net.bus.index.isin(cell).astype(int)))
+    return pd.DataFrame(rows, columns=["loss_kw", *(f"supplies_{bus}" for bus in net.bus.index)])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_transport_method_gives_the_best_trees_in_its_cells(seed):
-    result = reconfig.reconfigure(net := random_grid(seed, buses=11, ties=3), method="transport")
-    cell = set(result.cells.index[result.cells.substation == 0])
-    same = [
-        loss_kw(state)
-        for state, _ in radial_states(net)
-        if nx.node_connected_component(line_graph(state, state.line.in_service), 0) == cell
-    ]
-    assert result.loss_kw_after == pytest.approx(min(same), rel=1e-4)
+    states, result = cells_and_losses(net := two_cells(seed)), reconfig.reconfigure(net, method="transport")
+    cell = net.bus.index.isin(result.cells.index[result.cells.substation == 0])
+    same = (states.drop(columns="loss_kw") == cell).all(axis=1)
+    assert result.loss_kw_after == pytest.approx(states.loss_kw[same].min(), rel=1e-4)
     assert result.status != "optimal"
 
 
@@ -33,20 +46,18 @@ def town():
     return net, reconfig.reconfigure(net, effort="fast")
 
 
-def test_a_cluster_gives_the_same_plan(town, monkeypatch):
+def test_a_cluster_gives_the_same_plan(town, cluster, monkeypatch):
     net, local = town
     monkeypatch.setattr(
         threads.Threads,
         "map",
         lambda self, function, tasks: [function(task) for task in tasks if function is not cell_jobs.open_edges],
     )
-    with LocalCluster(
-        n_workers=1, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None
-    ) as cluster:
-        remote = reconfig.reconfigure(net, effort="fast", scheduler=cluster.scheduler_address)
+    remote = reconfig.reconfigure(net, effort="fast", scheduler=cluster.scheduler_address)
     pd.testing.assert_frame_equal(remote.switching, local.switching)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_in_a_cell_costs_only_time(town, monkeypatch, tmp_path):
     (net, local), real, mark = town, cell_jobs.open_edges, tmp_path / "died"
 
@@ -62,7 +73,7 @@ def test_a_worker_that_dies_in_a_cell_costs_only_time(town, monkeypatch, tmp_pat
             yield key, opened
 
     monkeypatch.setattr(threads, "on_cluster", on_workers)
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with local_cluster(1) as cluster:
         remote = reconfig.reconfigure(net, effort="fast", scheduler=cluster.scheduler_address)
     assert mark.exists()
     pd.testing.assert_frame_equal(remote.switching, local.switching)

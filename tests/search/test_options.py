@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 
 import reconfig
+from tests.expected.store import stored
 from tests.grids import line_graph, loss_kw, radial_states, random_grid, replay
+from tests.slow import slow_after
 
 SEEDS = range(4)
 OPTIONS = (
@@ -25,7 +27,9 @@ OPTIONS = (
     "profiles",
 )
 PAIRS = list(itertools.combinations_with_replacement(OPTIONS, 2))
+QUICK_PAIRS = list(itertools.pairwise(OPTIONS))
 HOURS = [1, 3]
+FIGURES = ["loss_kw", "vmin", "vmax", "loading"]
 
 
 def grid(seed):
@@ -51,17 +55,29 @@ def figures(net, loads_mw, hours):
     return np.average(loss, weights=hours), lowest.min(), highest.max(), loading.max()
 
 
+def loads_of(seed, profiles):
+    """The grid, its loads in each step, and the hours of each."""
+    net = grid(seed)
+    return (net, steps(seed).to_numpy(), HOURS) if profiles else (net, [net.load.p_mw], [1])
+
+
+@stored(lambda: itertools.starmap(loads_of, itertools.product(SEEDS, [False, True])))
+def radial_figures(net, loads_mw, hours):
+    rows = [
+        (*figures(state, loads_mw, hours), *(state.line.in_service != net.line.in_service).astype(int))
+        for state, _ in radial_states(net)
+    ]
+    return pd.DataFrame(rows, columns=[*FIGURES, *(f"changes_{line}" for line in net.line.index)])
+
+
 @cache
 def enumerated(seed, profiles):
     """The figures of each radial state, and which lines it changes."""
-    net, rows, changed = grid(seed), [], []
-    loads = (steps(seed).to_numpy(), HOURS) if profiles else ([net.load.p_mw], [1])
-    for state, _ in radial_states(net):
-        rows.append(figures(state, *loads))
-        changed.append((state.line.in_service != net.line.in_service).to_numpy())
-    return pd.DataFrame(rows, columns=["loss_kw", "vmin", "vmax", "loading"]), np.array(changed)
+    states = radial_figures(*loads_of(seed, profiles))
+    return states[FIGURES], states.drop(columns=FIGURES).to_numpy(dtype=bool)
 
 
+@cache
 def choices(seed, profiles):
     """For each option, a value that rules out the best state if any can, and the states that it allows."""
     (states, changed), found = enumerated(seed, profiles), grid(seed).line.in_service.to_numpy()
@@ -88,7 +104,14 @@ def choices(seed, profiles):
     }
 
 
-@pytest.mark.parametrize(("seed", "names"), list(zip(itertools.cycle(SEEDS), PAIRS)), ids=str)
+@pytest.mark.parametrize(
+    ("seed", "names"),
+    [
+        pytest.param(seed, names, marks=[] if names in QUICK_PAIRS else pytest.mark.slow)
+        for seed, names in zip(itertools.cycle(SEEDS), PAIRS)
+    ],
+    ids=str,
+)
 def test_the_best_allowed_state_is_found(seed, names, proving):
     net, profiles = grid(seed), "profiles" in names
     (states, changed), cases = enumerated(seed, profiles), choices(seed, profiles)
@@ -105,13 +128,18 @@ def test_the_best_allowed_state_is_found(seed, names, proving):
         replay(net, result)
 
 
-@cache
-def after_outage(seed):
-    """A heavy feeder's head fails. Every loop-free state that keeps the other load: its dark load and extremes."""
+def heavy_outage(seed):
+    """A grid, and the head of its heaviest feeder."""
     net = random_grid(seed, buses=8, scale=2.0)
     net.load["p_mw"] = net.load.p_mw.abs()
     loss_kw(net)
-    failed, rows = int(net.res_line.i_ka.idxmax()), {}
+    return net, int(net.res_line.i_ka.idxmax())
+
+
+@stored(lambda: map(heavy_outage, SEEDS))
+def after_outage(net, failed):
+    """Every loop-free state that keeps the other load: its dark load and extremes."""
+    rows = {}
 
     def live(closed):
         graph = line_graph(net, closed)
@@ -125,13 +153,14 @@ def after_outage(seed):
             if (lines := tuple(closed & net.line.from_bus.isin(part))) not in rows:
                 dark_mw = net.load.p_mw[~net.load.bus.isin(part)].sum()
                 rows[lines] = dark_mw, *figures(state, [net.load.p_mw], [1])
-    return net, failed, pd.DataFrame(rows.values(), columns=["dark_mw", "loss_kw", "vmin", "vmax", "loading"])
+    return pd.DataFrame(rows.values(), columns=["dark_mw", *FIGURES])
 
 
 @pytest.mark.parametrize("share", [0.3, 0.7])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", slow_after(1, SEEDS))
 def test_restoration_leaves_the_least_load_dark(seed, share, proving):
-    net, failed, states = after_outage(seed)
+    net, failed = heavy_outage(seed)
+    states = after_outage(net, failed)
     vmin = states.vmin.quantile(share) - 1e-6
     result = reconfig.reconfigure(net, outage={"line": [failed]}, vmin=vmin)
     assert result.violations.empty

@@ -1,7 +1,6 @@
 """The search against enumeration in pandapower, and against published optima."""
 
 import copy
-from functools import cache
 
 import networkx as nx
 import numpy as np
@@ -12,31 +11,33 @@ from pandapower.toolbox import reindex_buses, reindex_elements
 
 import reconfig
 from reconfig.search.arrays.cells import partition
+from tests.expected.store import stored
 from tests.grids import empty, is_radial, line_graph, loss_kw, public, radial_states, random_grid
+from tests.slow import slow_after
 
 SEEDS = range(5)
 
 
-@cache
-def enumerated(seed):
-    rows = [(loss_kw(state), operations) for state, operations in radial_states(random_grid(seed))]
+@stored(lambda: [(random_grid(seed),) for seed in SEEDS])
+def enumerated(net):
+    rows = [(loss_kw(state), operations) for state, operations in radial_states(net)]
     return pd.DataFrame(rows, columns=["loss_kw", "operations"])
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_finds_the_optimum(seed, proving):
     net = random_grid(seed)
-    result = reconfig.reconfigure(net)
+    states, result = enumerated(net), reconfig.reconfigure(net)
     assert is_radial(net, result.net.line.in_service)
-    assert result.loss_kw_after == pytest.approx(enumerated(seed).loss_kw.min(), rel=1e-6)
+    assert result.loss_kw_after == pytest.approx(states.loss_kw.min(), rel=1e-6)
     assert result.loss_kw_after <= result.loss_kw_before
     assert (result.status == "optimal") == proving
-    assert not proving or f"all {len(enumerated(seed))} were" in " ".join(result.notes)
+    assert not proving or f"all {len(states)} were" in " ".join(result.notes)
     assert result.bound.all_closed_kw <= result.bound.result_kw == pytest.approx(result.loss_kw_after, rel=0.15)
 
 
 @pytest.mark.parametrize("method", ["paper", "transport", "refined"])
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", slow_after(2, SEEDS))
 def test_radial_with_connected_cells_under_any_labels(seed, method):
     net, rng = random_grid(seed, buses=40, ties=8, sources=3, scale=0.15), np.random.default_rng(seed)
     result = reconfig.reconfigure(net, method=method)
@@ -84,23 +85,44 @@ def test_transmission_loss_is_counted():
         assert reconfig.reconfigure(net, method=method).cells.substation[2] == 0
 
 
+def two_steps():
+    net = random_grid(1)
+    return net, np.random.default_rng(0).uniform(0, 2, (2, len(net.load)))
+
+
+def three_patterns():
+    net = random_grid(1)
+    return net, np.random.default_rng(4).uniform(0, 1, (3, len(net.load))) * [[1], [1], [4]]
+
+
+def losses_and_voltages(net, loads_mw):
+    """For each row of loads, the loss and the lowest voltage."""
+    net, rows = copy.deepcopy(net), []
+    for p_mw in loads_mw:
+        net.load["p_mw"] = p_mw
+        rows.append((loss_kw(net), net.res_bus.vm_pu.min()))
+    return np.transpose(rows)
+
+
+@stored(lambda: [two_steps(), three_patterns()])
+def enumerated_in_steps(net, loads_mw):
+    """Of each radial state: its loss in each step, and its lowest voltage in any."""
+    figures = (losses_and_voltages(state, loads_mw) for state, _ in radial_states(net))
+    columns = [*(f"loss_kw_{step}" for step in range(len(loads_mw))), "vmin"]
+    return pd.DataFrame([(*losses, lowest.min()) for losses, lowest in figures], columns=columns)
+
+
 def test_profiles_minimise_the_weighted_mean():
-    net, hours = random_grid(1), [1, 3]
-    frame = pd.DataFrame(np.random.default_rng(0).uniform(0, 2, (2, len(net.load))))
-
-    def mean_kw(state):
-        losses = []
-        for step in range(2):
-            state.load["p_mw"] = frame.iloc[step]
-            losses.append(loss_kw(state))
-        return np.average(losses, weights=hours)
-
-    result = reconfig.reconfigure(net, profiles={("load", "p_mw"): frame}, hours=hours, price_per_mwh=100)
-    best = min(mean_kw(state) for state, _ in radial_states(net))
+    (net, loads_mw), hours = two_steps(), [1, 3]
+    best = np.average(enumerated_in_steps(net, loads_mw).drop(columns="vmin"), axis=1, weights=hours).min()
+    found = np.average(losses_and_voltages(net, loads_mw)[0], weights=hours)
+    profiles = {("load", "p_mw"): pd.DataFrame(loads_mw)}
+    result = reconfig.reconfigure(net, profiles=profiles, hours=hours, price_per_mwh=100)
     assert result.loss_kw_after == pytest.approx(best, rel=1e-6)
-    assert result.energy.saved_money == pytest.approx((mean_kw(copy.deepcopy(net)) - best) * 4 / 1e3 * 100, abs=1e-4)
+    assert result.energy.saved_money == pytest.approx((found - best) * 4 / 1e3 * 100, abs=1e-4)
 
 
+@pytest.mark.parametrize("proving", slow_after(1, ["proof", "heuristic"]), indirect=True)
 def test_restoration_supplies_what_the_limits_allow(proving):
     """A chain of 1 MW loads loses its head. The tie at its far end carries 2.5 MW."""
     net = random_grid(0, buses=6, ties=1, sources=1)
@@ -116,7 +138,7 @@ def test_restoration_supplies_what_the_limits_allow(proving):
 
 
 def test_saving_curve():
-    states, curve = enumerated(2), reconfig.reconfigure(random_grid(2)).saving_curve()
+    states, curve = enumerated(random_grid(2)), reconfig.reconfigure(random_grid(2)).saving_curve()
     assert len(curve) > 1
     for row in curve.itertuples():
         assert row.loss_kw == pytest.approx(states.loss_kw[states.operations <= row.operations].min(), rel=1e-6)
@@ -124,22 +146,15 @@ def test_saving_curve():
 
 def test_many_steps_give_the_best_state_that_holds_the_limits_in_all():
     """Three patterns repeat for 60 steps. The third is a brief peak that hardly counts for the loss."""
-    net = random_grid(1)
-    patterns = np.random.default_rng(4).uniform(0, 1, (3, len(net.load))) * [[1], [1], [4]]
+    net, patterns = three_patterns()
     pattern = np.append(np.arange(59) % 2, 2)
-    hours, rows = np.where(pattern == 2, 0.01, 1), []
-    for state, _ in radial_states(net):
-        losses, lowest = [], []
-        for p_mw in patterns:
-            state.load["p_mw"] = p_mw
-            losses.append(loss_kw(state))
-            lowest.append(state.res_bus.vm_pu.min())
-        rows.append((np.average(np.array(losses)[pattern], weights=hours), min(lowest)))
+    hours, states = np.where(pattern == 2, 0.01, 1), enumerated_in_steps(net, patterns)
+    mean_kw = np.average(states.iloc[:, pattern], axis=1, weights=hours)
     profiles = {("load", "p_mw"): pd.DataFrame(patterns[pattern])}
-    for vmin in (0.5, max(lowest for _, lowest in rows) - 1e-6):
+    for vmin in (0.5, states.vmin.max() - 1e-6):
         result = reconfig.reconfigure(net, profiles=profiles, hours=hours, vmin=vmin)
         assert result.ok
-        assert result.loss_kw_after == pytest.approx(min(loss for loss, lowest in rows if lowest >= vmin), rel=1e-6)
+        assert result.loss_kw_after == pytest.approx(mean_kw[states.vmin >= vmin].min(), rel=1e-6)
         assert 59 in result.energy.verified_steps
     result = reconfig.reconfigure(net, profiles=profiles, hours=hours, vmin=vmin + 1e-5)
     assert (result.status, result.energy.violating_steps) == ("limits_broken", (59,))

@@ -9,12 +9,12 @@ import networkx as nx
 import pandapower as pp
 import pandas as pd
 import pytest
-from distributed import LocalCluster
 from pandapower.topology import unsupplied_buses
 
 import reconfig
 from reconfig.studies.runner import run_cases
 from reconfig.support import cluster as on_dask
+from tests.clusters import local_cluster
 from tests.grids import line_graph, loss_kw, random_grid
 
 
@@ -59,8 +59,9 @@ def test_an_interrupted_study_resumes(tmp_path, table):
         reconfig.contingency(random_grid(1), checkpoint=path)
 
 
+@pytest.mark.slow
 def test_a_lost_dask_worker_costs_nothing(table):
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with local_cluster(2) as cluster:
         stopped = []
 
         def stop_one(done, total):
@@ -80,6 +81,7 @@ def test_a_crashing_case_costs_no_other():
     assert [row["status"] for row in rows] == [0, "error", 20, 30]
 
 
+@pytest.mark.slow
 def test_batch(tmp_path):
     pp.to_json(random_grid(2), str(tmp_path / "a.json"))
     (tmp_path / "out").mkdir()
@@ -114,23 +116,24 @@ def test_a_checkpoint_of_another_frequency_is_refused(tmp_path):
         reconfig.contingency(net, **options)
 
 
+@pytest.mark.slow
 def test_a_case_that_crashes_dask_workers_costs_no_other():
     def task(shared, case):
         time.sleep(0.1 if case == 1 else 0.3)
         return os._exit(1) if case == 1 else {"status": shared * case}
 
-    place = {"n_workers": 1, "threads_per_worker": 4, "host": "127.0.0.1", "dashboard_address": None}
-    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), LocalCluster(**place) as cluster:
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), local_cluster(1, threads=4) as cluster:
         rows = run_cases(task, 10, {str(case): case for case in range(4)}, cluster.scheduler_address, None, None, None)
     assert [row["status"] for row in rows] == [0, "error", 20, 30]
 
 
 @pytest.mark.parametrize(("lose_scheduler", "reason"), [(False, "no worker"), (True, "scheduler was lost")])
+@pytest.mark.slow
 def test_a_cluster_that_cannot_work_gives_errors_and_no_hang(monkeypatch, lose_scheduler, reason):
     monkeypatch.setattr(on_dask, "PATIENCE_S", 60 if lose_scheduler else 0)
     monkeypatch.setattr(on_dask, "CONNECT_S", 3)
     brief = dask.config.set({"distributed.comm.timeouts.connect": "5s"})
-    with brief, LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+    with brief, local_cluster(0) as cluster:
         if lose_scheduler:
             threading.Timer(1, cluster.sync, [cluster.scheduler.close]).start()
         rows = run_cases(max, 0, {"a": 1, "b": 2}, cluster.scheduler_address, None, None, None)

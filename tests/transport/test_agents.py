@@ -7,23 +7,12 @@ from functools import partial
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 from reconfig.errors import InputError
 from reconfig.transport import Convex, Problem, Shards, WorkerError, run_agents, solve
+from tests.clusters import local_cluster
 from tests.transport.instances import KINDS, instance
-
-
-def local_cluster(workers):
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    quiet = {"scheduler_kwargs": {"dashboard": False}, "silence_logs": 60}
-    return LocalCluster(n_workers=workers, threads_per_worker=1, processes=True, **loopback, **quiet)
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with local_cluster(2) as running:
-        yield running
 
 
 def assert_same_iterates(solution, central):
@@ -136,6 +125,7 @@ def test_a_slow_worker_is_an_error(cluster):
         run_agents(sharded(instance(0), lambda: time.sleep(0.7)), scheduler=client, timeout=0.2)
 
 
+@pytest.mark.slow
 def test_a_lost_worker_is_an_error(tmp_path):
     def step(iteration):
         if iteration == 15 and not (tmp_path / "ended").exists():

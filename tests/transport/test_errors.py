@@ -18,6 +18,7 @@ from reconfig.transport import (
     run_agents,
     solve,
 )
+from tests.slow import slow_after
 from tests.transport.instances import KINDS, clarabel, instance
 
 NAN, INF = np.nan, np.inf
@@ -127,7 +128,7 @@ def test_infeasible_problems(solver, changes, message):
         SOLVERS[solver](Problem(**GOOD | changes))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_after(2, KINDS))
 def test_feasibility_agrees_with_clarabel(kind):
     verdicts = set()
     for seed in range(12):

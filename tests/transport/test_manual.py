@@ -5,6 +5,8 @@ import runpy
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "transport.md").read_text(encoding="utf-8")
 
@@ -15,6 +17,7 @@ def test_the_code_prints_what_its_comments_say(capsys):
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
 
 
+@pytest.mark.slow
 def test_the_study_gives_the_values_in_the_manual(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["paper_synthetic.py", str(tmp_path)])
     runpy.run_path(str(ROOT / "examples" / "paper_synthetic.py"), run_name="__main__")

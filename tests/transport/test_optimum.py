@@ -8,6 +8,7 @@ import ot
 import pytest
 
 from reconfig.transport import Convex, Euclidean, FlexibleSupply, Problem, Quadratic, evaluate, solve
+from tests.slow import slow_after
 from tests.transport.instances import KINDS, clarabel, instance
 
 
@@ -45,7 +46,7 @@ def test_small_problems_match_clarabel(kind, seed):
     np.testing.assert_allclose(solution.flows, flows, atol=1e-5)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_after(3, KINDS))
 @pytest.mark.parametrize("limited", [False, True])
 def test_problems_with_merged_customers_match_clarabel(kind, limited):
     case = instance(3, kind, customers=2000, endpoints=6, nodes=12, tight=limited, flexible=limited, capacity=limited)

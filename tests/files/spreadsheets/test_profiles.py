@@ -132,6 +132,7 @@ def test_sheets_must_share_their_steps(net, save, tmp_path, second, message):
         read_profiles(tmp_path, net)
 
 
+@pytest.mark.slow
 def test_a_simbench_year_equals_simbenchs_own():
     net = read_grid("simbench:1-LV-rural1--2-sw")
     profiles, hours = read_profiles("simbench", net)

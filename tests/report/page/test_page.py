@@ -108,6 +108,7 @@ def test_costly_order_is_left_out_with_a_warning(awkward, tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("webgl_from_buses", [10_000, 0])
+@pytest.mark.slow
 def test_map_hovers_zooms_pans_and_switches(oberrhein, visit, monkeypatch, webgl_from_buses):
     monkeypatch.setattr(html, "_WEBGL_FROM_BUSES", webgl_from_buses)
     page = visit(oberrhein)
