@@ -78,6 +78,8 @@ def cases():
     pp.create_ext_grid(alone, 0)
     pp.create_line_from_parameters(alone, 0, 1, 1, 0.5, 0.4, 0, float("nan"))
     pp.create_load(alone, 1, 1.0)
+    with pytest.warns(reconfig.ReconfigWarning, match="the rating is unknown"):
+        unrated = reconfig.reconfigure(alone)
     profiles = {("load", "p_mw"): pd.DataFrame({2: [1.0, 0.5]})}
     return {
         "meshed": reconfig.reconfigure(meshed),
@@ -85,7 +87,7 @@ def cases():
         "cut off": reconfig.reconfigure(_ring(1.0), outage={"line": [5, 1]}),
         "broken": reconfig.reconfigure(_ring(1.0), vmin=0.9999),
         "profiles": reconfig.reconfigure(_ring(1.0), profiles=profiles, hours=[1000, 3000], price_per_mwh=80),
-        "one line": reconfig.reconfigure(alone),
+        "one line": unrated,
     }
 
 

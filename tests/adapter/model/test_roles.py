@@ -155,7 +155,8 @@ def test_a_line_without_length_is_a_joint_on_request():
     line(net, 2, end, 0.0)
     with pytest.raises(reconfig.InputError, match=r"join.zero.length"):
         reconfig.reconfigure(net)
-    assert reconfig.reconfigure(net, join_zero_length=True).loss_kw_after == pytest.approx(best_kw, rel=1e-4)
+    with pytest.warns(reconfig.ReconfigWarning, match="row 2: without length or impedance"):
+        assert reconfig.reconfigure(net, join_zero_length=True).loss_kw_after == pytest.approx(best_kw, rel=1e-4)
 
 
 def test_a_huge_bus_label_needs_no_huge_memory():

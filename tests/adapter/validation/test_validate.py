@@ -65,6 +65,9 @@ def solves(net):
 
 
 @pytest.mark.parametrize("table", ["line", "trafo", "trafo3w", "impedance", "load", "gen", "motor", "shunt", "xward"])
+@pytest.mark.filterwarnings(
+    "ignore:Matrix is exactly singular", "ignore:invalid value encountered in divide:RuntimeWarning:pandapower"
+)
 def test_a_blank_number_is_a_fault_exactly_where_pandapower_fails(net, table):
     frame = net[table]
     for column in frame.select_dtypes("float").dropna(axis="columns"):

@@ -28,10 +28,16 @@ def cell(book, sheet, column, row=2):
     return book[sheet].cell(row, [each.value for each in book[sheet][1]].index(column) + 1)
 
 
+def blanks_alike(frame):
+    """In a column of text, None and NaN both stand for a blank."""
+    text = frame.select_dtypes(object)
+    return frame.assign(**text.where(text.notna(), None))
+
+
 def test_pandapowers_workbook_is_read_with_names_as_text(net, read_edited, loss_kw):
     back = read_edited(lambda book: None)
     for table in ("bus", "line", "switch", "load", "sgen", "ext_grid"):
-        pd.testing.assert_frame_equal(back[table], net[table])
+        pd.testing.assert_frame_equal(blanks_alike(back[table]), blanks_alike(net[table]))
     assert loss_kw(back) == pytest.approx(loss_kw(net), rel=1e-12)
 
 

@@ -203,7 +203,8 @@ def test_only_branches_with_a_switch_are_operated(save, table):
     with pytest.warns(ReconfigWarning, match="columns of mpc.branch_extensions are not read: owner"):
         net = read_grid(save(text, "case.m"))
     assert net.line.in_service.tolist() == [True, True, False]
-    assert reconfig.reconfigure(net, threads=1).net.line.in_service.tolist() == [False, True, True]
+    with pytest.warns(ReconfigWarning, match="the rating is unknown"):
+        assert reconfig.reconfigure(net, threads=1).net.line.in_service.tolist() == [False, True, True]
 
 
 @pytest.mark.parametrize(
