@@ -10,17 +10,19 @@ from reconfig.generators import generate
 from reconfig.reconfiguration import reconfigure
 from reconfig.support.jit import KERNELS
 from reconfig.support.kernel_cache import cache_folder
-from reconfig.transport import Density, Euclidean, Problem, laguerre_cells, solve
+from reconfig.transport import Density, Euclidean, Geodesic, Problem, laguerre_cells, solve
 
 _FEW_CONSUMERS, _MANY_CONSUMERS = 8, 60
 """All states of the first grid are enumerated. The second has too many, and is searched."""
+_BINDING_PERCENT = 1.0
+"""Random walks run only where a limit binds."""
 _POINTS_EACH_WAY = 200
 """The transport solver merges customers into groups only if there are many."""
 
 
 def compile_kernels() -> Path:
     """Compile each kernel that the cache lacks, and return the cache's folder."""
-    reconfigure(generate(_MANY_CONSUMERS), max_saifi="as_found")
+    reconfigure(generate(_MANY_CONSUMERS), max_saifi="as_found", max_loading=_BINDING_PERCENT, effort="fast")
     reconfigure(generate(_FEW_CONSUMERS))
     reconfigure(case33bw(), prove=True, effort="fast")  # A generated grid has loops that the proof does not cover.
     _solve_transport()
@@ -33,6 +35,7 @@ def compile_kernels() -> Path:
 
 def _solve_transport() -> None:
     laguerre_cells(np.eye(2), [0.0, 0.0])
+    laguerre_cells(Geodesic(edges=[(0, 1)], lengths=1, sources=[0], vertices=2), [0.0])
     demand = Density(np.ones((_POINTS_EACH_WAY, _POINTS_EACH_WAY)), box=[(0, 1), (0, 1)], total=1)
     cost = Euclidean(sites=[(0.2, 0.5), (0.8, 0.5)])
     solve(Problem(supply=[1, 0, 0], arcs=[(0, 1), (0, 2)], arc_cost=[1, 2], endpoints=[1, 2], demand=demand, cost=cost))

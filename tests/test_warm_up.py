@@ -33,22 +33,21 @@ def run_every_kind():
             {"objective": "reliability"},
             {"objective": "loading"},
             {"max_loading": 10},
-            {"max_operations": 4},
             {"saving_share": 0.8, "operation_cost_kw": 0.01},
             {"max_saidi": "as_found"},
             {"min_fault_ka": 1.0, **faults},
             {"outage": {"line": [int(net.line.index[-1]) // 2]}, "max_loading": 10},
             {"profiles": profiles},
         ):
-            result = reconfig.reconfigure(net, effort="fast", **options)
-            result.to_dict(), result.switching_order()
-        result.saving_curve()
+            reconfig.reconfigure(net, effort="fast", **options)
+        result = reconfig.reconfigure(net, max_operations=4)
+        result.to_dict(), result.switching_order(), result.saving_curve()
         pp.create_gen(net, net.load.bus.iloc[-1], p_mw=0.1, vm_pu=1.0)
         reconfig.reconfigure(net, effort="fast")
-        reconfig.contingency(small, workers=1)
+        reconfig.contingency(small, outages={"line": [int(small.line.index[-1]) // 2]}, workers=1)
         reconfig.check(small)
-        pp.create_sgen(feeder := pn.case33bw(), 17, p_mw=0.5)
-        assert reconfig.reconfigure(feeder, prove=True, effort="fast").certificate.lower_bound_kw
+        (feeder := pn.case33bw()).load["scaling"] = 0.5
+        assert reconfig.reconfigure(feeder, prove=True).certificate.lower_bound_kw
         reconfig.reconfigure(pn.mv_oberrhein(), effort="fast")
         zero_sequence = {"r0_ohm_per_km": 1.0, "x0_ohm_per_km": 1.0, "c0_nf_per_km": 0.0}
         (feeder := pn.case33bw()).line = feeder.line.assign(**zero_sequence)
