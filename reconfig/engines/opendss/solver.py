@@ -1,114 +1,120 @@
-"""A model's load flows in OpenDSS. Commands go in and plain data comes out, so that nothing else touches the engine."""
+"""A model's load flows in OpenDSS. Commands go in and plain data comes out, since the engine is in another process."""
 
-import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from reconfig.engines.opendss.session import LOOSE, TIGHT, Session
-from reconfig.engines.opendss.survey import survey_of
+from reconfig.engines.opendss import flows
+from reconfig.engines.opendss.flows import Reading as Reading
+from reconfig.engines.opendss.session import LOOSE
+from reconfig.engines.opendss.survey import Survey
+from reconfig.errors import InputError
 from reconfig.files.opendss.model import OpenDssModel
-from reconfig.support.arrays import Bools, Complexes, Floats
+from reconfig.files.opendss.pool import WorkerLostError, own_worker
+from reconfig.support.arrays import Bools
 
+LEAST_S, S_PER_OBJECT, S_PER_MIB = 5.0, 1e-3, 1.0
+"""The processor time that one compile and load flow may take: the first, and more for each object that the model
+defines and for its commands and shapes. Published feeders need a tenth of it at most."""
 _QUICK_TOLERANCE = 1e-6
+_CAUGHT_CRASH = "access violation"
+"""What the engine says where it survives its own crash."""
+_T = TypeVar("_T")
 
 
-@dataclass(frozen=True)
-class Reading:
-    """Of one load flow that converged. Arrays by element follow the engine's power delivery elements."""
-
-    loss_kw: float
-    source_kw: float
-    nodes: tuple[str, ...]
-    """Such as "bus.1". The engine numbers them anew whenever something is enabled; until then this is one object."""
-    volts: Complexes
-    """By node."""
-    amperes: Complexes
-    """By element, terminal and conductor."""
-    loading_percent: Floats
-    """By element."""
-    guarded_open: frozenset[str]
-    """The keys of the elements under a switch control or a protective device that are disabled, or open anywhere."""
-    powers_kw: Floats | None = None
-    """As `amperes`. Only a fresh load flow has this and the next."""
-    at_last_tap: tuple[str, ...] = ()
-
-
-@dataclass
-class _Kept:
-    """The session that a thread keeps for quick load flows."""
+class _Kept(NamedTuple):
+    """What a worker keeps compiled for quick load flows."""
 
     owner: "Solver"
-    session: Session
     state: Bools
     nodes: tuple[str, ...] | None
 
 
-_thread = threading.local()
-
-
 class Solver:
+    """A state on which OpenDSS crashes, or meets the limit of time, counts as one that does not converge."""
+
     def __init__(self, model: OpenDssModel) -> None:
-        """Raises `InputError` if OpenDSS refuses the model."""
-        self._model, session = model, Session(model, "check")
-        tolerance = session.solve(TIGHT, LOOSE)
-        if session.complaint:
-            raise session.complaint
+        """Raises `InputError` if OpenDSS refuses the model, crashes on it or takes too long."""
+        objects = sum(step.text.startswith("new ") for step in model.steps)
+        size_bytes = model.data_bytes + sum(len(step.text) for step in model.steps)
+        self._model, self._most_s = model, LEAST_S + S_PER_OBJECT * objects + S_PER_MIB * size_bytes / 2**20
+        self.survey, work, tolerance = self._as_found()
         self.converges = tolerance is not None
         """As found."""
-        self.fresh_work, self._tolerance = session.work, LOOSE if tolerance == LOOSE else _QUICK_TOLERANCE
+        self.fresh_work, self._tolerance = work, LOOSE if tolerance == LOOSE else _QUICK_TOLERANCE
         """What a fresh load flow costs, in the units of `Estimate`."""
-        self.survey = survey_of(session, model)
+        self._percent_per_a = np.zeros(len(self.survey.terminals))
+        for branch in self.survey.branches:
+            self._percent_per_a[branch.row] = 100 / branch.rating_a if branch.rating_a > 0 else 0.0
 
     def fresh(self, commands: Sequence[str]) -> Reading | None:
         """After a fresh compile and these commands. None if the load flow does not converge."""
-        session = Session(self._model, "check")
-        session.run(commands)
-        return _reading(session, None, whole=True) if session.solve(TIGHT, LOOSE) else None
+        with suppress(WorkerLostError):
+            return self._tried_twice(flows.fresh, commands, self._percent_per_a)
+        return None
 
     @property
     def kept_state(self) -> Bools | None:
         """The state of the last quick load flow, if the next one can start from its compiled model."""
-        kept: _Kept | None = getattr(_thread, "kept", None)
+        kept: _Kept | None = own_worker().holds.get("kept")
         return kept.state if kept and kept.owner is self else None
 
     def forget(self) -> None:
-        _thread.kept = None
+        own_worker().holds.pop("kept", None)
 
     def quick(self, state: Bools, commands: Sequence[str]) -> tuple[Reading | None, float]:
         """The load flow of `state`, and its work. The commands lead there from `kept_state`, or else from the model."""
-        if self.kept_state is None:
-            kept, spent = _Kept(self, Session(self._model, "estimate"), state, None), 0.0
-            kept.session.run(commands)
-        else:
-            kept = _thread.kept
-            self.forget()
-            spent, kept.state = kept.session.work, state
-            kept.session.run(commands)
-            kept.session.rewind()
-            if any(command.startswith(("enable", "disable")) for command in commands):
-                kept.nodes = None
-        session = kept.session
-        reading = _reading(session, kept.nodes, whole=False) if session.solve(self._tolerance) else None
-        if np.isfinite(session.circuit.Losses[0]) and not session.complaint and (reading or not session.guards):
-            kept.nodes, _thread.kept = reading.nodes if reading else kept.nodes, kept
-        return reading, session.work - spent
+        holds = own_worker().holds
+        kept: _Kept | None = holds.pop("kept", None)
+        anew = kept is None or kept.owner is not self
+        renumbered = anew or any(command.startswith(("enable", "disable")) for command in commands)
+        nodes = kept.nodes if kept and not renumbered else None
+        try:
+            reading, work, sound = self._call(
+                flows.quick, commands, self._percent_per_a, self._tolerance, anew, nodes is None
+            )
+        except WorkerLostError:
+            return None, self.fresh_work
+        if reading and nodes:
+            reading = replace(reading, nodes=nodes)
+        if sound:
+            holds["kept"] = _Kept(self, state, reading.nodes if reading else nodes)
+        return reading, work
 
+    def _as_found(self) -> tuple[Survey, float, float | None]:
+        try:
+            return self._tried_twice(flows.as_found)
+        except WorkerLostError as lost:
+            place = lost.place or f"{self._model.files[0].name}, in the load flow after its last line"
+            if lost.late:
+                raise InputError(
+                    f"{place}: OpenDSS has worked for {self._most_s:.0f} s, which is the limit for a model of this "
+                    "size. Remove repeated solves, and lower counts of iterations, phases and windings."
+                ) from None
+            raise InputError(
+                f"{place}: OpenDSS crashed. Check the nodes, phases and counts there and in the lines before."
+            ) from None
 
-def _reading(session: Session, nodes: tuple[str, ...] | None, *, whole: bool) -> Reading:
-    circuit = session.circuit
-    elements = circuit.PDElements
-    return Reading(
-        loss_kw=circuit.Losses[0] / 1e3,
-        source_kw=-circuit.TotalPower[0],
-        nodes=tuple(circuit.AllNodeNames) if nodes is None else nodes,
-        volts=np.asarray(circuit.AllBusVolts).view(complex),
-        amperes=np.asarray(elements.AllCurrents).view(complex),
-        loading_percent=np.asarray(elements.AllPctNorm()),
-        guarded_open=frozenset(
-            name for name in session.guards if not session.element(name).Enabled or session.open_terminals(name)
-        ),
-        powers_kw=np.asarray(elements.AllPowers)[::2] if whole else None,
-        at_last_tap=tuple(session.at_last_tap()) if whole else (),
-    )
+    def _tried_twice(self, function: Callable[..., _T], *arguments: object) -> _T:
+        """A crash may come of what the worker ran before, so a new one has the last word."""
+        try:
+            return self._call(function, *arguments)
+        except WorkerLostError as lost:
+            if lost.late:
+                raise
+        return self._call(function, *arguments, traced=True)
+
+    def _call(self, function: Callable[..., _T], *arguments: object, traced: bool = False) -> _T:
+        worker = own_worker()
+        if worker.holds.get("model") is not self._model:
+            worker.call(flows.hold, self._model)
+            worker.holds["model"] = self._model
+        try:
+            return cast(_T, worker.call(flows.explaining, function, *arguments, most_s=self._most_s, traced=traced))
+        except InputError as error:
+            if function is not flows.as_found and _CAUGHT_CRASH in str(error).lower():
+                raise WorkerLostError("") from error
+            raise

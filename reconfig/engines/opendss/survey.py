@@ -1,11 +1,14 @@
 """The equipment of a compiled and solved model, as plain records."""
 
+import json
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from reconfig.engines.opendss.session import Session
+from reconfig.files.opendss.engine import package
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.support.arrays import Complexes, Ints
 
@@ -14,6 +17,8 @@ GENERATORS = ("generator", "pvsystem", "storage", "isource", "vccs")
 _KM_PER_UNIT = (0.0, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)
 """By the engine's number for a unit of length. The first is no unit."""
 _ROOT_3 = 3**0.5
+_WHOLE_MATRIX = 2
+_IMPEDANCES = frozenset(("x", "z", "z1", "lmh", "xmatrix", "cuf", "cmatrix"))
 
 Terminal = tuple[str, tuple[int, ...]]
 """A bus, and the node of each conductor. Node 0 is the earth."""
@@ -43,9 +48,10 @@ class Branch(Element):
     """Among the engine's power delivery elements."""
     open_terminals: tuple[int, ...]
     conducts: tuple[bool, ...]
-    """By phase: closed at every terminal."""
+    """By phase: closed at two terminals or more."""
     is_switch: bool
     rating_a: float
+    """0 if it has none."""
     length_km: float
     winding_kv: tuple[float, ...]
     """From phase to earth."""
@@ -79,13 +85,28 @@ class Survey:
     conductors: Ints
     """By power delivery element: those of each terminal."""
     terminals: Ints
+    solution_hz: float
+    source_hz: list[float]
+    """By source. One at another frequency than the solution gives no voltage."""
 
 
 def survey_of(session: Session, model: OpenDssModel) -> Survey:
     """This closes every line of the session, since the engine gives no impedance for one that is open."""
     circuit = session.circuit
     sizes = np.array([circuit.PDElements.AllNumConductors, circuit.PDElements.AllNumTerminals], dtype=np.int64)
-    survey = Survey([], [], [], [], circuit.Name, session.guards, session.reopened, *sizes)
+    survey = Survey(
+        [],
+        [],
+        [],
+        [],
+        circuit.Name,
+        session.guards,
+        session.reopened,
+        sizes[0],
+        sizes[1],
+        circuit.Solution.Frequency,
+        [],
+    )
     rows = {name: row for row, name in enumerate(circuit.PDElements.AllNames)}
     states = {name: _state_of(session, name) for name in rows}
     for name, (enabled, opened, _) in states.items():
@@ -93,7 +114,8 @@ def survey_of(session: Session, model: OpenDssModel) -> Survey:
             session.element(name).Enabled = True
             for end in opened:
                 session.element(name).Close(end, 0)
-    session.run(["buildy"])
+    with suppress(package().DSSException):  # A line that the model disables may have no impedance.
+        circuit.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
     for full_name in circuit.AllElementNames:
         kind, _, name = full_name.partition(".")
         kind = kind.lower()
@@ -114,6 +136,7 @@ def survey_of(session: Session, model: OpenDssModel) -> Survey:
         elif kind == "vsource":
             kv = _chosen(circuit.Vsources, name).BasekV
             survey.sources.append((element, kv if element.phases == 1 else kv / _ROOT_3))
+            survey.source_hz.append(circuit.Vsources.Frequency)
         else:
             survey.shunts.append(element)
     return survey
@@ -127,7 +150,8 @@ def _chosen(collection: Any, name: str) -> Any:
 def _state_of(session: Session, name: str) -> tuple[bool, tuple[int, ...], tuple[bool, ...]]:
     opened, element = session.open_terminals(name), session.circuit.ActiveCktElement
     phases = range(1, element.NumPhases + 1)
-    return element.Enabled, opened, tuple(not any(element.IsOpen(end, k) for end in opened) for k in phases)
+    most_open = element.NumTerminals - 2
+    return element.Enabled, opened, tuple(sum(element.IsOpen(end, k) for end in opened) <= most_open for k in phases)
 
 
 def _terminals(element: Any) -> tuple[Terminal, ...]:
@@ -158,12 +182,20 @@ def _branch(
         winding_kv, z = _windings(active, element)
     else:
         z = _series_ohm(active, element)
+    if element.kind in ("reactor", "capacitor") and not _is_rated(session.circuit.ActiveDSSElement):
+        rating_a = 0.0
     if element.kind == "line":
         line = _chosen(session.circuit.Lines, name.partition(".")[2])
         is_switch = line.IsSwitch or session.guards.get(element.key) == "switch"
         length_km = line.Length * _KM_PER_UNIT[line.Units]
     facts = row, opened, conducts, is_switch, rating_a, length_km, winding_kv, z
     return Branch(element.kind, element.name, element.terminals, element.phases, element.enabled, *facts)
+
+
+def _is_rated(active: Any) -> bool:
+    """Whether the model gives a reactor or capacitor a current or a power. The engine derives one from any default."""
+    given = {name.lower() for name in json.loads(active.ToJSON())}
+    return "normamps" in given or ("kvar" in given and not given & _IMPEDANCES)
 
 
 def _series_ohm(active: Any, element: Element) -> Complexes:

@@ -1,30 +1,20 @@
-"""The DSS-Extensions engine. Each thread keeps its instances for good, since the engine never frees one."""
+"""The DSS-Extensions engine itself. Only a worker calls these."""
 
 import threading
 from contextlib import suppress
-from functools import cache
 from importlib import import_module
 from typing import Any
-
-from reconfig.errors import MissingPackageError
 
 _own = threading.local()
 _creating = threading.Lock()
 
 
 def package() -> Any:
-    """It is installed under another name than it is imported by, and the message must give the right one."""
-    try:
-        return import_module("dss")
-    except ImportError as error:
-        raise MissingPackageError(
-            'An OpenDSS model needs the package dss-python. Install it with: pip install "dss-python<0.16" '
-            '(or, in a checkout of reconfig, pip install ".[opendss]").'
-        ) from error
+    return import_module("dss")
 
 
 def instance(purpose: str) -> Any:
-    """This thread's engine for `purpose`. It shares no circuit with one that the user's own code runs."""
+    """This thread's engine for `purpose`. It is kept for good, since the engine never frees one."""
     engines = vars(_own).setdefault("engines", {})
     if purpose not in engines:
         first = package().DSS
@@ -38,20 +28,17 @@ def instance(purpose: str) -> Any:
     return engines[purpose]
 
 
-@cache
 def command_names() -> tuple[str, ...]:
     """In the engine's order, which decides what a short name stands for."""
     executive = instance("names").Executive
     return tuple(executive.Command(number + 1).lower() for number in range(executive.NumCommands))
 
 
-@cache
 def option_names() -> tuple[str, ...]:
     executive = instance("names").Executive
     return tuple(executive.Option(number + 1).lower() for number in range(executive.NumOptions))
 
 
-@cache
 def property_names(kind: str) -> tuple[str, ...]:
     """Of a class that the engine has, in the order of its positional values."""
     engine = instance("names")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from reconfig.errors import InputError
 from reconfig.files.opendss.engine import package
+from reconfig.files.opendss.worker import reached
 
 CONTROLS_UNSETTLED = 485
 """The number of the engine's error when it gives up on its controls."""
@@ -19,16 +20,25 @@ class Command(NamedTuple):
     file: str
     line: int
 
+    @property
+    def place(self) -> str:
+        return f"{self.file}, line {self.line}"
+
 
 @dataclass(frozen=True, repr=False)
 class OpenDssModel:
     """What `read_grid` gives for an OpenDSS script. Pass it to `reconfigure`, `check` or `contingency`."""
 
     commands: tuple[Command, ...]
+    """What identifies the model. Stored checkpoints are keyed by these texts, so their wording must not change."""
+    steps: tuple[Command, ...]
+    """What the engine gets: the commands without the engine's traps, and the resets between."""
     files: tuple[Path, ...]
     """The master, then all that it names."""
     data_files: tuple[Path, ...]
     """Those that the engine reads itself: shapes and curves."""
+    data_bytes: int
+    """Of those, each counted as often as it is named."""
     spellings: dict[str, str]
     """By class and name in folded case: the name as the model writes it."""
     coordinates: dict[str, tuple[float, float]]
@@ -42,19 +52,21 @@ class OpenDssModel:
         text, refusal = engine.Text, package().DSSException
         text.Command = "clear"
         text.Command = "set defaultbasefrequency=60"
-        for command in self.commands:
+        for command in self.steps:
+            reached(command.place)
             try:
                 text.Command = command.text
             except refusal as error:
                 if error.args[0] != CONTROLS_UNSETTLED:
                     raise self.explained(error, command) from error
+        reached("")
 
     def explained(self, error: Exception, command: Command | None = None) -> InputError:
         """The engine's error, at the command that raised it and at the definition of the element that it names."""
         said = " ".join(str(error.args[-1]).split())[:400]
         starts = tuple(f"new {kind}.{name} ".casefold() for kind, name in _ELEMENT.findall(said))
-        defined = next((each for each in self.commands if f"{each.text} ".casefold().startswith(starts)), None)
-        places = [f"{each.file}, line {each.line}: " for each in dict.fromkeys((command, defined)) if each]
+        defined = next((each for each in self.steps if f"{each.text} ".casefold().startswith(starts)), None)
+        places = [f"{each.place}: " for each in dict.fromkeys((command, defined)) if each]
         return InputError(f"{'for the element of '.join(places)}OpenDSS says: {said}")
 
     def __repr__(self) -> str:

@@ -16,6 +16,7 @@ from reconfig.files.opendss import engine, vocabulary
 from reconfig.files.opendss.coordinates import point_of, points_in
 from reconfig.files.opendss.folder import LEAST_BYTES, Folder
 from reconfig.files.opendss.model import Command, OpenDssModel
+from reconfig.files.opendss.pool import looked_up
 from reconfig.files.opendss.syntax import Word, quoted, statements, words_of
 from reconfig.files.opendss.values import Values
 from reconfig.files.paths import real
@@ -34,19 +35,30 @@ def is_script(path: Path, text: str = "") -> bool:
 
 def read_script(master: Path, code_page: str | None = None) -> OpenDssModel:
     """Follow a master and its redirects. Nothing is run or written. An error names the file and line."""
-    reader = _Reader(master, code_page)
+    reader = _Reader(master := master.absolute(), code_page)
     reader.follow(reader.folder.counted(master))
     if not any(command.text.startswith("new circuit.") for command in reader.commands):
         raise InputError("it defines no circuit. Give the master file, which has or redirects to New Circuit.")
     files, data_files = tuple(reader.folder.files), tuple(reader.values.data_files)
     commands, notes = tuple(reader.commands), tuple(reader.notes())
-    return OpenDssModel(commands, files, data_files, reader.spellings, reader.coordinates, reader.encoding, notes)
+    return OpenDssModel(
+        commands,
+        tuple(reader.steps),
+        files,
+        data_files,
+        reader.values.data_bytes,
+        reader.spellings,
+        reader.coordinates,
+        reader.encoding,
+        notes,
+    )
 
 
 class _Reader:
     def __init__(self, master: Path, code_page: str | None) -> None:
         self.folder, self.commands, self.encoding = Folder(master.parent), list[Command](), "utf-8"
         self.values, self.spellings = Values(self.folder), dict[str, str]()
+        self.steps = list[Command]()
         self.coordinates: dict[str, tuple[float, float]] = {}
         self._home, self._code_page, self._open = master.parent, code_page, list[Path]()
         self._place, self._file_encoding, self._skipped = ("", 0), "utf-8", dict[str, str]()
@@ -100,7 +112,7 @@ class _Reader:
             return
         if words[0].name:
             return self._assign([self.values.filled(word) for word in words])
-        said, known = self.values.filled(words[0]).value.lower(), engine.command_names()
+        said, known = self.values.filled(words[0]).value.lower(), looked_up(engine.command_names)
         position = vocabulary.position_of(said, known)
         verb = said if position is None else known[position]
         if verb == "doscmd":
@@ -120,7 +132,8 @@ class _Reader:
             )
 
     def _emit(self, *words: object) -> None:
-        self.commands.append(Command(" ".join(map(str, words)), *self._place))
+        self.commands.append(command := Command(" ".join(map(str, words)), *self._place))
+        self.steps.append(command)
 
     def _skip(self, what: str) -> None:
         self._skipped.setdefault(what, "{}, line {}".format(*self._place))
@@ -158,7 +171,9 @@ class _Reader:
         if self._kind not in vocabulary.CLASSES:
             raise InputError("there is no object for these properties. Begin with New or Edit.")
         passed = []
-        for word in vocabulary.in_full(words, engine.property_names(self._kind), f"property of {self._kind}"):
+        for word in vocabulary.in_full(
+            words, looked_up(engine.property_names, self._kind), f"property of {self._kind}"
+        ):
             if vocabulary.is_passed(self._kind, word):
                 passed.append(self.values.checked(word))
             else:
@@ -173,7 +188,7 @@ class _Reader:
             self._emit(verb, quoted(f"{self._kind}.{self._name}"), *(word._replace(name="") for word in words[1:3]))
 
     def _set(self, words: _Words) -> None:
-        for word in vocabulary.in_full(words, engine.option_names(), "option of Set"):
+        for word in vocabulary.in_full(words, looked_up(engine.option_names), "option of Set"):
             if word.name == "mode":
                 self._snapshot = "snapshot".startswith(word.value.lower())
                 if self._snapshot:

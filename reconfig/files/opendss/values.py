@@ -15,6 +15,7 @@ _IN_ARRAY = ("file", "dblfile", "sngfile", "column", "header")
 class Values:
     def __init__(self, folder: Folder) -> None:
         self._folder, self._variables, self.data_files = folder, dict[str, str](), dict[Path, None]()
+        self.data_bytes = 0
 
     def define(self, words: list[Word]) -> None:
         for word in words:
@@ -46,4 +47,5 @@ class Values:
     def _located(self, word: Word) -> Word:
         path = self._folder.file(word.value)
         self.data_files[path] = None
+        self.data_bytes += path.stat().st_size
         return Word(word.name, str(path), '"')

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from reconfig import InputError, MissingPackageError
-from reconfig.files.opendss import engine, folder, vocabulary
+from reconfig.files.opendss import engine, folder, pool, vocabulary
 from reconfig.files.opendss.script import MOST_DEPTH, read_script
 from reconfig.files.opendss.syntax import Word, words_of
 
@@ -226,4 +226,4 @@ def test_a_damaged_script_is_read_or_refused_and_writes_nothing(seed, tmp_path, 
 def test_without_the_engine_the_message_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "dss", None)
     with pytest.raises(MissingPackageError, match='pip install "dss-python'):
-        engine.package()
+        pool.Worker()
