@@ -14,6 +14,7 @@ from reconfig.certificate.proof import prove
 from reconfig.grid.flow.meshed import live_nodes, summary_of
 from reconfig.grid.topology import topology_of
 from tests.certificate.small_grids import all_states, small_grid
+from tests.slow import slow_after
 
 SEEDS = range(int(os.environ.get("RECONFIG_PROOF_GRIDS", 40)))
 ROUNDING = 1e-7
@@ -57,7 +58,7 @@ def test_with_loads_alone_it_finds_and_proves_the_optimum_from_the_worst_state()
         assert proof.lower_bound_kw == pytest.approx(least_kw, rel=2e-4), seed
 
 
-@pytest.mark.parametrize("hardship", ["little work", "coarse", "full stores", "every busbar apart"])
+@pytest.mark.parametrize("hardship", slow_after(2, ["little work", "coarse", "full stores", "every busbar apart"]))
 def test_the_bound_holds_however_the_proof_is_steered(hardship, monkeypatch):
     if hardship == "full stores":
         for name in ("_MOST_PATHS", "_MOST_PIECES", "_MOST_TREES"):

@@ -10,6 +10,7 @@ import pytest
 import reconfig
 from tests.awkward import BUSBARS, allowed_states, awkward_grid
 from tests.grids import empty, loss_kw, public
+from tests.slow import slow_after
 
 
 def greatest_ka(net):
@@ -44,7 +45,7 @@ def test_no_fault_current_is_invented():
         reconfig.reconfigure(net, min_fault_ka=1)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.parametrize("seed", slow_after(1, [1, 2, 4]))
 def test_the_rating_of_a_feeder_breaker_is_a_limit(seed, proving):
     net, states = awkward_grid(seed), allowed_states(seed)
     through_ka = states.first_line_ka

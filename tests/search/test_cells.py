@@ -92,6 +92,7 @@ def test_no_job_holds_the_whole_grid_and_a_lost_one_is_done_here(town, monkeypat
     assert 0 < max(sizes) < 0.7 * len(net.bus)
 
 
+@pytest.mark.slow
 def test_few_operations_on_a_large_grid_save_what_the_beam_saves(monkeypatch):
     net = reconfig.generate(1500, seed=3)
     beam = reconfig.reconfigure(net, max_operations=4, effort="fast")

@@ -16,6 +16,7 @@ from reconfig.adapter.validation.validate import find_faults, working_copy
 from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.options import Options
 from tests.grids import empty, loss_kw, public
+from tests.slow import slow_after
 
 CABLE = "NA2XS2Y 1x185 RM/25 12/20 kV"
 
@@ -64,7 +65,9 @@ def solves(net):
         return False
 
 
-@pytest.mark.parametrize("table", ["line", "trafo", "trafo3w", "impedance", "load", "gen", "motor", "shunt", "xward"])
+@pytest.mark.parametrize(
+    "table", slow_after(2, ["line", "trafo", "trafo3w", "impedance", "load", "gen", "motor", "shunt", "xward"])
+)
 @pytest.mark.filterwarnings(
     "ignore:Matrix is exactly singular", "ignore:invalid value encountered in divide:RuntimeWarning:pandapower"
 )

@@ -10,6 +10,7 @@ from reconfig.cli import app
 from reconfig.errors import InputError, ReconfigWarning
 from reconfig.studies.batch_cases import case_of
 from tests.files.cgmes.sets import Ring, changed, statements, unzipped, zipped
+from tests.slow import slow_after
 
 
 def set_state(net, table, mrid, state):
@@ -31,7 +32,7 @@ def read(_read):
     return _read[0], copy.deepcopy(_read[1])
 
 
-@pytest.mark.parametrize("version", ["2.4.15", "3.0"])
+@pytest.mark.parametrize("version", slow_after(1, ["2.4.15", "3.0"]))
 def test_the_command_writes_the_best_state_under_a_new_header(tmp_path, version, ring_losses_kw, best):
     source, output = Ring(version).save(tmp_path), tmp_path / "out.zip"
     done = CliRunner().invoke(app, ["run", str(source), "-o", str(output), "--json", "--threads", "1"])
@@ -48,6 +49,7 @@ def test_the_command_writes_the_best_state_under_a_new_header(tmp_path, version,
     assert (header["version"], header["DependentOn"]) == ("008", "urn:uuid:EQ")
 
 
+@pytest.mark.slow
 def test_a_bus_branch_model_is_switched_at_its_terminals_and_keeps_its_buses(tmp_path, loss_kw, ring_losses_kw, best):
     files = Ring(switches=None, bus_branch=True).files()
     source, output = tmp_path / "ring.zip", tmp_path / "out.zip"
@@ -61,6 +63,7 @@ def test_a_bus_branch_model_is_switched_at_its_terminals_and_keeps_its_buses(tmp
     assert loss_kw(reconfig.read_grid(output)) == pytest.approx(ring_losses_kw[best])
 
 
+@pytest.mark.slow
 def test_an_outage_given_by_mrid_is_written(tmp_path):
     source, output = Ring().save(tmp_path), tmp_path / "out.zip"
     net = reconfig.read_grid(source)
@@ -118,6 +121,7 @@ def test_what_cannot_be_written_leaves_no_file(read, tmp_path):
     assert (done.exit_code, list(tmp_path.iterdir())) == (2, [])
 
 
+@pytest.mark.slow
 def test_a_batch_writes_a_folder_as_a_zip_and_knows_it_by_its_content(tmp_path, best):
     ring, folder = Ring(), tmp_path / "ring.v2"
     folder.mkdir()

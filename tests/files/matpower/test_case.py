@@ -247,6 +247,7 @@ def test_many_matrices_within_the_limit_do_not_add_up_beyond_it(monkeypatch, sta
         run_script(start + "".join(statement.format(k=k) for k in range(30)))
 
 
+@pytest.mark.slow
 def test_a_huge_bus_number_takes_no_memory(save, tmp_path):
     number = 2**31 - 1
     path = save(RING + f"mpc.bus(3, 1) = {number}; mpc.branch(2:3, 1:2) = [2 {number}; {number} 1];", "case.m")

@@ -11,6 +11,7 @@ from pandapower.timeseries import DFData
 
 from reconfig import InputError, ReconfigWarning, read_grid, write_grid
 from reconfig.files import source
+from tests.slow import slow_after
 
 LAYOUTS = ["current", "2.x", "text", "bare", "columns"]
 
@@ -42,6 +43,7 @@ def in_layout(text, layout):
     return json.dumps(items if layout in ("bare", "columns") else document)
 
 
+@pytest.mark.slow
 def test_a_real_grid_equals_pandapowers_reading(save):
     path = save(pp.to_json(pp.networks.example_multivoltage()))
     ours, theirs = read_grid(path), pp.from_json(path)
@@ -80,7 +82,7 @@ def test_a_controller_of_version_2_1_is_converted(net, save):
 
 
 @pytest.mark.filterwarnings("ignore:This net is saved in older format")
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", slow_after(2, LAYOUTS))
 def test_output_keeps_the_layout_and_drops_results(net, save, tmp_path, loss_kw, layout):
     net.name = "trial"
     loss_kw(net)
@@ -186,6 +188,7 @@ def test_missing_and_oversized_files(grid_json, save, tmp_path, monkeypatch):
         read_grid(path)
 
 
+@pytest.mark.slow
 def test_built_in_networks_by_name(grid_json, save, tmp_path, monkeypatch, loss_kw):
     monkeypatch.chdir(tmp_path)
     assert loss_kw(read_grid("case33bw")) == pytest.approx(202.677, abs=1e-3)
