@@ -47,6 +47,8 @@ def run_every_kind():
         reconfig.contingency(small, outages={"line": [int(small.line.index[-1]) // 2]}, workers=1)
         reconfig.check(small)
         (feeder := pn.case33bw()).load["scaling"] = 0.5
+        pp.create_line_from_parameters(feeder, 5, spur := pp.create_bus(feeder, 12.66), 0.3, 0.3, 0.1, 0, 1)
+        pp.create_load(feeder, spur, 0.05)
         assert reconfig.reconfigure(feeder, prove=True).certificate.lower_bound_kw
         reconfig.reconfigure(pn.mv_oberrhein(), effort="fast")
         zero_sequence = {"r0_ohm_per_km": 1.0, "x0_ohm_per_km": 1.0, "c0_nf_per_km": 0.0}
