@@ -10,6 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from reconfig.errors import InputError
+from reconfig.support.cluster import Scheduler
 from reconfig.support.declared import About, declared
 
 if TYPE_CHECKING:
@@ -163,6 +164,8 @@ class Options(GridOptions):
     def __post_init__(self) -> None:
         """Refuses the options that contradict each other."""
         super().__post_init__()
+        if self.scheduler and not isinstance(self.scheduler, Scheduler):  # So that all searches of a run share it.
+            object.__setattr__(self, "scheduler", Scheduler(self.scheduler))
         if (self.source_sc_min_mva or 0) > (self.source_sc_max_mva or math.inf):
             raise InputError("source_sc_min_mva is above source_sc_max_mva; correct one of them.")
         if self.vmin is not None and self.vmax is not None and self.vmin > self.vmax:

@@ -6,13 +6,12 @@ from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
 from functools import partial
-from numbers import Integral
 from operator import truediv
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed
 
-from reconfig.errors import ConvergenceError, InputError, ReconfigError
+from reconfig.errors import ConvergenceError, ReconfigError
 from reconfig.studies.checkpoint import Checkpoint, Row
 from reconfig.support.cluster import on_cluster
 from reconfig.support.guards import no_pandapower_log, no_warnings
@@ -36,8 +35,6 @@ def run_cases(
     progress: Progress | None,
 ) -> list[Row]:
     """A row for each case, in their order. Errors are not stored, so a resumed study tries those cases again."""
-    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
-        raise InputError(f"workers is {workers!r}; give a whole number of at least 1.")
     rows = {key: checkpoint.rows[key] for key in cases if checkpoint and key in checkpoint.rows}
     todo = {key: case for key, case in cases.items() if key not in rows}
     report = progress or (lambda done, total: None)

@@ -10,6 +10,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
+from reconfig.support.cluster import refusal_of_workers
 from reconfig.support.optional import require
 from reconfig.transport.agents.agent import Message
 from reconfig.transport.agents.team import Phase, Team
@@ -79,6 +80,10 @@ def workers_of(scheduler: Any, timeout: float) -> Iterator[Workers]:
             with _reported():
                 client = distributed.Client(scheduler, timeout=min(timeout, 30), set_as_default=False)
             scheduler = stack.enter_context(client)
+        with _reported():
+            refusal = refusal_of_workers(scheduler)
+        if refusal:
+            raise WorkerError(refusal)
         workers = Workers(scheduler, timeout)
         try:
             yield workers
