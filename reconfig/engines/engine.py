@@ -6,6 +6,7 @@ A state is an array of modes, by branch. Arrays "by bus" follow the rows of `Eng
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from pandapower import pandapowerNet
 
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.validation.faults import Fault
+from reconfig.engines.soundness import Service, flaws_of
 from reconfig.engines.wiring import Wiring
 from reconfig.options import Elements, Options
 from reconfig.records import Figures, Layout
@@ -70,6 +72,9 @@ class Estimate:
     """By pole."""
     current_pu: Complexes | None = None
     """By wire: what it delivers to its second pole."""
+    service: Service | None = None
+    dead_mw: float = 0.0
+    """The load that is connected, but has no voltage."""
 
     @property
     def converged(self) -> bool:
@@ -82,6 +87,7 @@ class Solved:
 
     figures: Figures
     violations: pd.DataFrame
+    service: Service
     net: pandapowerNet
     """In this state. Phase by phase, its results are the worst phase's voltage and loading, and the power of all."""
     dark: Bools
@@ -230,6 +236,27 @@ class Engine(ABC):
                     mode[branch] = final[branch]
                 solved = {branch: self.solve(mode)}
             yield solved[branch]
+
+    def flaws(self, service: Service | None) -> tuple[str, ...]:
+        """What keeps a solved state from being sound. What the outage itself has done is no flaw of a plan."""
+        if service is None:
+            return ()
+        flaws = self._flaws_of(service)
+        if self.options.outage and any(where.any() for where in flaws.values()) and self._flaws_once_isolated:
+            flaws = {what: where & ~self._flaws_once_isolated[what] for what, where in flaws.items()}
+        return tuple(what for what, where in flaws.items() if where.any())
+
+    def flaws_of_outage(self, service: Service) -> tuple[str, ...]:
+        """Those that a sound state still has, since isolating the fault brings them."""
+        return tuple(what for what, where in self._flaws_of(service).items() if where.any())
+
+    def _flaws_of(self, service: Service) -> dict[str, Bools]:
+        found = self.as_found.service if self.as_found else None
+        return flaws_of(found, service, may_shed=bool(self.options.outage))
+
+    @cached_property
+    def _flaws_once_isolated(self) -> dict[str, Bools]:
+        return self._flaws_of(isolated.service) if (isolated := self.solve(self.found)) else {}
 
     @abstractmethod
     def operations(self, mode: Modes) -> pd.DataFrame:

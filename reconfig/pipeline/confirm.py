@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reconfig.engines.engine import Engine
 from reconfig.errors import ConvergenceError
 from reconfig.records import Certificate
 from reconfig.search.ranking import Ranking
@@ -17,6 +18,8 @@ class Confirmed:
     search_error: float
     """The greatest share by which the search's loss was off; infinite if only one of the load flows converged."""
     certificate: Certificate | None = None
+    refused: tuple[str, ...] = ()
+    """If the plan only leaves the grid as it is, for want of a sound candidate: the flaws of the best one."""
 
 
 def confirm(shortlist: Shortlist) -> Confirmed:
@@ -27,9 +30,14 @@ def confirm(shortlist: Shortlist) -> Confirmed:
             plan = check(shortlist, candidate)
             leader, error = best_of([leader, plan]), max(error, _error(candidate, plan), key=abs)
         waiting = shortlist.runners_up(leader, error)
-    if leader is None:
-        raise ConvergenceError(_without_load_flow(shortlist))
-    return Confirmed(leader, error)
+    if leader and not leader.flaws:
+        return Confirmed(leader, error)
+    engine = shortlist.engine
+    if (
+        staying := check(shortlist, Candidate(engine.found, 0, loops=engine.loops_as_found[0]))
+    ) is None or staying.flaws:
+        raise ConvergenceError(_without_plan(engine, leader))
+    return Confirmed(staying, 0.0, refused=leader.flaws if leader else ("have no convergent load flow",))
 
 
 def check(shortlist: Shortlist, candidate: Candidate) -> CheckedPlan | None:
@@ -39,7 +47,8 @@ def check(shortlist: Shortlist, candidate: Candidate) -> CheckedPlan | None:
         return None
     ranking = Ranking(engine.options, engine.noise)
     rank = ranking.of_solved(solved, candidate.loops, candidate.operations, shortlist.unmeetable)
-    return CheckedPlan(candidate, solved, rank)
+    flaws = engine.flaws(solved.service)
+    return CheckedPlan(candidate, solved, rank._replace(unsound=bool(flaws)), flaws)
 
 
 def best_of(plans: Iterable[CheckedPlan | None]) -> CheckedPlan | None:
@@ -59,8 +68,9 @@ def _error(candidate: Candidate, plan: CheckedPlan | None) -> float:
     return np.inf if np.isnan(error_kw) else error_kw / max(abs(plan.loss_kw), ROUNDING_KW)
 
 
-def _without_load_flow(shortlist: Shortlist) -> str:
-    engine = shortlist.engine
+def _without_plan(engine: Engine, leader: CheckedPlan | None) -> str:
+    if leader:
+        return f"The grid as it stands has no convergent load flow, and the best state found would {leader.flaws[0]}."
     failure = f"No switch state found has a convergent load flow in {engine.name}"
     if advice := engine.failure_advice():
         return f"{failure}. {advice}"

@@ -51,7 +51,7 @@ def explain(shortlist: Shortlist, confirmed: Confirmed, seconds: Mapping[str, fl
         reliability_estimated=bool(engine.arrays and engine.arrays.failures.defaults_used),
         _engine=engine,
         _plan=plan,
-        _shortcuts=shortlist.shortcuts(plan),
+        _shortcuts=None if confirmed.refused else shortlist.shortcuts(plan),
         _limits=limits,
         _unchecked=tuple(unchecked(engine, after.figures)),
         _known_points=points,
@@ -64,7 +64,7 @@ def _status(shortlist: Shortlist, confirmed: Confirmed, operations: int) -> Stat
         return "limits_broken"
     if after.unsupplied_mw > 0:
         return "load_unsupplied"
-    if not operations and shortlist.only_state:
+    if not operations and shortlist.only_state and not confirmed.refused:
         return "nothing_to_exchange"
     certified = certificate is not None and certificate.gap is not None and certificate.gap <= OPTIMAL_GAP
     if certified or is_proved(shortlist, confirmed):

@@ -70,7 +70,8 @@ class Findings:
     _engine: Engine
     """It holds the grid, and answers all that is worked out on request."""
     _plan: CheckedPlan
-    _shortcuts: Shortcuts
+    _shortcuts: Shortcuts | None
+    """None if the plan is none of the search's."""
     _limits: tuple[str, ...]
     """The notes on which limits are in force, and on what the figures assume."""
     _unchecked: tuple[str, ...]
@@ -141,7 +142,7 @@ class Findings:
             or len(self.switching) > MOST_OPERATIONS_TO_SHORTEN
         ):
             return None
-        return short_plan(self._shortcuts)
+        return short_plan(self._shortcuts) if self._shortcuts else None
 
     def fault_levels(self) -> FaultLevels:
         """The least fault current on each feeder and the greatest on each busbar, by pandapower. Computed once."""
@@ -172,7 +173,8 @@ class Findings:
 
     @cached_property
     def _curve_table(self) -> pd.DataFrame:
-        return saving_curve(self._engine, self._shortcuts, self.loss_kw_before)
+        points = self._shortcuts.waypoints() if self._shortcuts else [self._plan.waypoint]
+        return saving_curve(self._engine, points, self.loss_kw_before)
 
     @cached_property
     def _order_table(self) -> pd.DataFrame:

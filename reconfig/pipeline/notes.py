@@ -9,7 +9,7 @@ from reconfig.adapter.validation.faults import place
 from reconfig.engines.engine import Engine, Solved
 from reconfig.pipeline.confirm import Confirmed
 from reconfig.search.ranking import limit_keys
-from reconfig.search.shortlist import EXACT, CheckedPlan, Shortlist, agreement
+from reconfig.search.shortlist import EXACT, Shortlist, agreement
 from reconfig.support.words import listed, span
 
 _LIMITS = {"loading_percent": "loading (max_loading_percent", "unbalance_percent": "voltage unbalance (max_unbalance"}
@@ -18,7 +18,7 @@ _LIMITS |= {"i_ka": "current (in_ka", "p_mw": "output (max_p_mw"}
 
 def notes_of(shortlist: Shortlist, confirmed: Confirmed, operations: pd.DataFrame) -> Iterator[str]:
     engine, plan = shortlist.engine, confirmed.plan
-    yield from _on_the_grid(shortlist, plan)
+    yield from _on_the_grid(shortlist, confirmed)
     yield from _on_the_loss(engine, plan.solved)
     if len(rows := operations[operations["device"] == "disconnector"]):
         yield (
@@ -40,7 +40,7 @@ def notes_of(shortlist: Shortlist, confirmed: Confirmed, operations: pd.DataFram
 
 def is_proved(shortlist: Shortlist, confirmed: Confirmed) -> bool:
     """Every state was solved, by a model that is exact here and that the engine confirms on the best."""
-    exact = abs(confirmed.search_error) <= EXACT
+    exact = abs(confirmed.search_error) <= EXACT and not confirmed.refused
     return bool(shortlist.proved_among) and exact and not confirmed.plan.solved.figures.violations
 
 
@@ -56,8 +56,8 @@ def at_other_loads(points: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _on_the_grid(shortlist: Shortlist, plan: CheckedPlan) -> Iterator[str]:
-    engine = shortlist.engine
+def _on_the_grid(shortlist: Shortlist, confirmed: Confirmed) -> Iterator[str]:
+    engine, plan = shortlist.engine, confirmed.plan
     before, (loops, fixed), kept = engine.as_found, engine.loops_as_found, plan.candidate.loops
     if before is None:
         yield "The load flow of the grid as found does not converge."
@@ -67,11 +67,23 @@ def _on_the_grid(shortlist: Shortlist, plan: CheckedPlan) -> Iterator[str]:
         yield f"The grid arrived meshed, with {loops - kept} {engine.offers.loops} to open."
     if fixed:
         yield f"{fixed} {engine.offers.loops} stay closed, because no operable switch opens them."
-    if kept:
-        yield f"{kept} {engine.offers.loops} stay closed, because no switch opens them without leaving load dark."
+    if kept and confirmed.refused:
+        yield (
+            f"The grid stays meshed, with {kept} {engine.offers.loops} closed: the best radial state found would "
+            f"{' and '.join(confirmed.refused)}. It may be meshed by design."
+        )
+    elif kept:
+        yield (
+            f"The grid stays meshed, with {kept} {engine.offers.loops} closed: opening them would leave load dark, or "
+            "feed a higher voltage level from a lower one."
+        )
+    elif confirmed.refused:
+        yield f"No further switch is operated, as the best state found would {' and '.join(confirmed.refused)}."
+    if engine.options.outage and (flaws := engine.flaws_of_outage(plan.solved.service)):
+        yield f"Isolating the fault will {' and '.join(flaws)}, and this plan does not mend that."
     if plan.solved.dark.any() and not engine.has_source:
         yield "The fault takes the last source with it, so no bus has supply."
-    elif shortlist.only_state:
+    elif shortlist.only_state and not confirmed.refused:
         hint = " If only the ties have switches, try --switchable all." * engine.more_with_all
         yield "Nothing can be exchanged: no other radial state can be reached." + hint
 

@@ -10,6 +10,8 @@ from reconfig.support.progress import logger
 
 def certify(shortlist: Shortlist, confirmed: Confirmed) -> Confirmed:
     """With the bound on the loss of every allowed state, and with a better plan if the proof met one."""
+    if confirmed.refused:
+        return replace(confirmed, certificate=_without_bound("No sound radial state was found to compare with."))
     logger.info("Proving a lower bound")
     if isinstance(bound := shortlist.lower_bound(confirmed.plan), str):
         return replace(confirmed, certificate=_without_bound(bound))

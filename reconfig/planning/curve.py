@@ -4,15 +4,15 @@ import pandas as pd
 
 from reconfig.engines.engine import Engine
 from reconfig.records import ShortPlan
-from reconfig.search.shortlist import Shortcuts
+from reconfig.search.shortlist import Shortcuts, Waypoint
 
 SHORT_SHARE = 0.9
 """The share of the saving for which a summary gives the fewest operations."""
 
 
-def saving_curve(engine: Engine, shortcuts: Shortcuts, loss_kw_before: float) -> pd.DataFrame:
+def saving_curve(engine: Engine, points: list[Waypoint], loss_kw_before: float) -> pd.DataFrame:
     """A row for each number of operations, up to the plan's, that does better than fewer."""
-    points, isolating = shortcuts.waypoints(), len(engine.operations(engine.found))
+    isolating = len(engine.operations(engine.found))
     rows, leading = {}, points[0].rank
     for point in sorted(points, key=lambda point: point.operations):
         if point is points[0] or point.rank < leading:

@@ -11,6 +11,7 @@ from reconfig.adapter.select import with_mrids
 from reconfig.adapter.validation.relations import bus_columns
 from reconfig.adapter.validation.schema import SWITCHED_TABLES
 from reconfig.engines.engine import ISOLATION, Engine
+from reconfig.engines.soundness import CUTS_OFF
 from reconfig.planning.sequence import Done, Move, Sequencer
 from reconfig.support import progress
 from reconfig.support.arrays import Modes
@@ -51,7 +52,8 @@ def verified_order(engine: Engine, final: Modes, order: pd.DataFrame) -> pd.Data
         progress.count("Checking the switching order", len(rows), len(order))
         if solved:
             figures = (getattr(solved.figures, name) for name in _FIGURES)
-            rows.append((solved.interrupted_mw.sum(), True, *figures, solved.figures.violations > 0))
+            breaks_limit = bool(solved.figures.violations or set(engine.flaws(solved.service)) - {CUTS_OFF})
+            rows.append((solved.interrupted_mw.sum(), True, *figures, breaks_limit))
         else:
             rows.append((order["interrupted_mw"].iloc[len(rows)], False, *[np.nan] * len(_FIGURES), True))
     return order.assign(**pd.DataFrame(rows, columns=_CHECKS))

@@ -9,6 +9,7 @@ import numpy as np
 
 from reconfig.engines.engine import Engine, Estimate
 from reconfig.engines.moves import toggled
+from reconfig.engines.soundness import CUTS_OFF
 from reconfig.engines.wiring import Supply
 from reconfig.grid.model import CLOSED
 from reconfig.search.concessions import a_little_beyond
@@ -46,7 +47,7 @@ class State:
     interrupted_mw: float
     breaks_limit: bool
     violation: float
-    """Of what is beyond both the first state and the last; infinite without a load flow."""
+    """Of what is beyond both the first state and the last; infinite without a load flow, or if it is unsound."""
     out_of_step: Bools
     """By wire of a tie: the angle across it is too large, or unknown."""
 
@@ -92,9 +93,10 @@ class Sequencer:
         if estimate.voltage_pu is not None:
             near, far = (estimate.voltage_pu[end[self._tie_wires]] for end in (self._wiring.first, self._wiring.second))
             angle_degree = abs(np.angle(near * far.conj(), deg=True))
-        if estimate.excess is not None:
+        flaws = set(self._engine.flaws(estimate.service)) - {CUTS_OFF}  # Moves that interrupt supply come last anyway.
+        if estimate.excess is not None and not flaws:
             violation = violation_of(estimate.excess - self._tolerated)
-        breaks_limit = estimate.excess is None or bool(estimate.excess.any())
+        breaks_limit = estimate.excess is None or bool(estimate.excess.any() or flaws)
         figures, lost_mw = (estimate.loss_kw, *estimate.extremes), self._engine.interrupted_mw(mode)
         return State(
             estimate.converged, figures, lost_mw, breaks_limit, violation, ~(angle_degree <= MOST_ANGLE_DEGREE)

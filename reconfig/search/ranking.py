@@ -23,6 +23,8 @@ _OVER_THE_VALUE = ("saifi", "saidi", "fault_ka")
 class Rank(NamedTuple):
     """Less is better."""
 
+    unsound: bool = False
+    """It has no load flow, or a flaw that `reconfig.engines.soundness` names."""
     loops: int = 0
     needless_dark_mw: float = 0.0
     """Without an outage, every load that can have supply gets it, whatever the limits."""
@@ -43,9 +45,9 @@ class Ranking:
     def of(self, loops: int, dark_mw: float, excess: Floats, loss_kw: float, operations: int) -> Rank:
         """`excess` is what counts of that over each limit. A loss of NaN stands for no load flow."""
         if np.isnan(loss_kw):
-            return self.supplying(Rank(loops, violation=DIVERGED, cost_kw=float(operations)), np.inf)
+            return self.supplying(Rank(True, loops, violation=DIVERGED, cost_kw=float(operations)), np.inf)
         price_kw = max(self.options.operation_cost_kw, self.noise * abs(loss_kw))
-        rank = Rank(loops, violation=violation_of(excess), cost_kw=loss_kw + price_kw * operations)
+        rank = Rank(False, loops, violation=violation_of(excess), cost_kw=loss_kw + price_kw * operations)
         return self.supplying(rank, dark_mw)
 
     def supplying(self, rank: Rank, dark_mw: float) -> Rank:

@@ -26,6 +26,16 @@ class Candidate(NamedTuple):
     """Those that stay closed though a switch is on them."""
 
 
+class Waypoint(NamedTuple):
+    """A state between the one as found and a plan, by the search's load flow."""
+
+    operations: int
+    """Without those that isolate faults."""
+    loss_kw: float
+    within_limits: bool
+    rank: Rank
+
+
 @dataclass(frozen=True)
 class CheckedPlan:
     """A candidate that its engine has solved."""
@@ -33,6 +43,8 @@ class CheckedPlan:
     candidate: Candidate
     solved: Solved
     rank: Rank
+    flaws: tuple[str, ...]
+    """As the engine names them; none if it is sound."""
 
     @property
     def mode(self) -> Modes:
@@ -42,15 +54,9 @@ class CheckedPlan:
     def loss_kw(self) -> float:
         return self.solved.figures.loss_kw
 
-
-class Waypoint(NamedTuple):
-    """A state between the one as found and a plan, by the search's load flow."""
-
-    operations: int
-    """Without those that isolate faults."""
-    loss_kw: float
-    within_limits: bool
-    rank: Rank
+    @property
+    def waypoint(self) -> Waypoint:
+        return Waypoint(self.candidate.operations, self.loss_kw, not self.solved.figures.violations, self.rank)
 
 
 class Shortcuts(ABC):

@@ -57,6 +57,7 @@ def test_unreadable_files(tmp_path, content):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.filterwarnings("ignore:.*GRID.TXT is not UTF-8")
 def test_encodings(tmp_path, encoding):
     (path := tmp_path / "GRID.TXT").write_text(SAMPLE.read_text().replace("Consumer 0", "Mühle"), encoding=encoding)
     assert "Mühle" in set(reconfig.read_grid(path).bus.name)

@@ -11,7 +11,6 @@ import pandapower as pp
 import pandas as pd
 import pytest
 import typer
-from distributed import LocalCluster
 
 import reconfig
 from reconfig.cli import app
@@ -96,6 +95,7 @@ def test_version_and_help_import_nothing_heavy():
     assert not re.search(r"\| +(numpy|pandas|numba|pandapower)$", outcome.stderr, re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_a_process_prints_foreign_names_on_an_ascii_terminal(net):
     net.line["name"] = "Łąka"
     pp.to_json(net, "grid.json")
@@ -104,8 +104,7 @@ def test_a_process_prints_foreign_names_on_an_ascii_terminal(net):
     assert not re.search("Warning|Traceback|numba", outcome.stderr)
 
 
-def test_a_study_on_a_scheduler_equals_the_local_one(command, net):
+def test_a_study_on_a_scheduler_equals_the_local_one(command, net, cluster):
     words = ["contingency", "grid.json", "--json"]
-    with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:
-        remote = command(*words, "--scheduler", cluster.scheduler_address, status=3)
+    remote = command(*words, "--scheduler", cluster.scheduler_address, status=3)
     assert remote == command(*words, "--workers", 1, status=3)

@@ -11,11 +11,12 @@ from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.results import RATED_TABLES, branch_losses_kw, loadings_percent, source_outputs
 from reconfig.adapter.verification.loadflow import run_load_flow, switch_currents_ka
 from reconfig.engines.engine import Solved
+from reconfig.engines.soundness import Service
 from reconfig.grid.flow.series import Scan
 from reconfig.grid.model import DARK
 from reconfig.grid.scoring.score import DIVERGED
 from reconfig.records import Figures
-from reconfig.support.arrays import Bools
+from reconfig.support.arrays import Bools, Floats
 
 _MOST_VERIFIED = 24
 
@@ -69,6 +70,7 @@ def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> S
     return Solved(
         figures=figures,
         violations=violations,
+        service=Service(_furthest_from_rated(np.array(voltages)[:, scenario.found.consumption_mw > 0])),
         net=given,
         dark=dark,
         unsupplied_mw=unsupplied_mw,
@@ -78,6 +80,12 @@ def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> S
         violating_steps=tuple(np.flatnonzero(violating).tolist()),
         scan_error=None if every is None else scan_error,
     )
+
+
+def _furthest_from_rated(vm_pu: Floats) -> Floats:
+    """By column, among the steps."""
+    low, high = vm_pu.min(axis=0), vm_pu.max(axis=0)
+    return np.where(high - 1 > 1 - low, high, low)
 
 
 def _supplied_mw(net: pandapowerNet) -> float:

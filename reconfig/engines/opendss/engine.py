@@ -12,6 +12,7 @@ from reconfig.adapter.levels import is_transmission
 from reconfig.engines.engine import Engine, Estimate, LimitKey, Limits, Offers, Solved
 from reconfig.engines.gauges import NOISE_BY_PHASE, OPTIONS_BY_PHASE
 from reconfig.engines.opendss import remarks
+from reconfig.engines.opendss.customers import Customers
 from reconfig.engines.opendss.layout import layout_of
 from reconfig.engines.opendss.meters import Meters
 from reconfig.engines.opendss.network import Network
@@ -19,6 +20,7 @@ from reconfig.engines.opendss.orders import Orders
 from reconfig.engines.opendss.outline import Outline
 from reconfig.engines.opendss.solver import Reading, Solver
 from reconfig.engines.opendss.switches import FAILING, chosen, isolation_of, permissions_of
+from reconfig.engines.soundness import Service, lost_voltage
 from reconfig.engines.wiring import Supply, Wiring
 from reconfig.errors import InputError
 from reconfig.files.opendss.model import OpenDssModel
@@ -67,12 +69,17 @@ class OpenDssEngine(Engine):
         self._orders, self._guarded = Orders(network, isolation), np.flatnonzero(guarded).tolist()
         self._outline = Outline(network, model, survey.name)
         self._meters = Meters(network, self._outline, options)
+        self._customers = Customers(network)
         self.gauges, self.more_with_all = self._meters.gauges, allowed.more_with_all
         limited = not options.ignore_limits
-        self.cautions = (*model.notes, *remarks.cautions_of(network, survey.guards, limits_loading=limited))
+        self.cautions = (*model.notes, *remarks.cautions_of(network, allowed.protectors, limits_loading=limited))
         self._lit, self.found = found.fed, self.mode_of(self.wiring.found)
         self.load_mw, self.has_source = self._by_bus(np.ones_like(found.fed)), bool(self.wiring.source.any())
-        self._as_found = self._solved(network.wiring.found, found, []) if self._solver.converges else None
+        self._as_found: Solved | None = None
+        if self._solver.converges:
+            self._as_found = self._solved(network.wiring.found, found, [])
+        if self._as_found:
+            self.cautions += tuple(remarks.without_voltage(survey, self._as_found.service, self.gauges))
         self.before = (
             self.as_found.net if self.as_found else self._outline.switched(network.wiring.found, self._plan([]))
         )
@@ -136,7 +143,9 @@ class OpenDssEngine(Engine):
             return Estimate(work)
         values = meters.values(reading, voltage_pu := meters.voltages_pu(reading, fed), fed)
         extremes, excess = self.gauges.extremes(values), self.gauges.excess(values)
-        return Estimate(work, reading.loss_kw, extremes, excess, voltage_pu, meters.currents_pu(reading))
+        service = self._customers.service(values[self.is_voltage], voltage_pu, fed, closed)
+        phasors, dead_mw = (voltage_pu, meters.currents_pu(reading)), float(self._dead_mw(service).sum())
+        return Estimate(work, reading.loss_kw, extremes, excess, *phasors, service, dead_mw)
 
     def solve(self, mode: Modes) -> Solved | None:
         if not self.options.outage and (mode == self.found).all():
@@ -168,38 +177,41 @@ class OpenDssEngine(Engine):
         return rows + [("bus", row, name) for name, row in network.buses.items() if buses[row]]
 
     def _solved(self, closed: Bools, supply: Supply, commands: list[str]) -> Solved | None:
-        net, fed, site = self._outline.switched(closed, self._plan(commands)), supply.fed, self.wiring.site
-        dark = (np.bincount(site, fed) == 0) | (np.bincount(site, self.wiring.equipped & ~fed) > 0)
-
-        def solved(values: Floats, losses_kw: tuple[float, float, float], source_kw: float, *notes: str) -> Solved:
-            return Solved(
-                figures=self.gauges.figures(values, losses_kw, float(self.wiring.load_mw[~fed].sum())),
-                violations=self.gauges.violations(values),
-                excess=self.gauges.excess(values),
-                net=net,
-                dark=dark,
-                unsupplied_mw=self._by_bus(~fed),
-                interrupted_mw=self._by_bus(self._lit & ~fed),
-                source_kw=source_kw,
-                notes=notes,
-            )
-
-        if not fed.any():
-            self._outline.add_results(net, np.full(len(dark), np.nan), *np.zeros((3, len(closed))))
-            return solved(np.full(len(self.gauges.table), np.nan), (0.0, 0.0, 0.0), 0.0)
-        reading, meters = self._solver.fresh(commands), self._meters
-        if reading is None or not self._holds(reading, closed):
-            return None
-        voltage_pu = meters.voltages_pu(reading, fed)
-        values, (p_kw, loss_kw) = meters.values(reading, voltage_pu, fed), meters.powers_kw(reading)
+        net, fed, meters = self._outline.switched(closed, self._plan(commands)), supply.fed, self._meters
+        values, voltage_pu = np.full(len(self.gauges.table), np.nan), np.full(len(fed), np.nan + 0j)
+        (p_kw, loss_kw), total_kw, source_kw, notes = np.zeros((2, len(closed))), 0.0, 0.0, tuple[str, ...]()
+        if fed.any():
+            if (reading := self._solver.fresh(commands)) is None or not self._holds(reading, closed):
+                return None
+            voltage_pu, total_kw, source_kw = meters.voltages_pu(reading, fed), reading.loss_kw, reading.source_kw
+            values, (p_kw, loss_kw) = meters.values(reading, voltage_pu, fed), meters.powers_kw(reading)
+            notes = tuple(self._orders.remarks(closed, fed, self._lit, reading.at_last_tap))
         loading = values[self.gauges.is_loading]
         self._outline.add_results(net, meters.by_bus(values, voltage_pu, fed), loading, p_kw, loss_kw)
         is_transformer = self.network.is_transformer
         high = self.transmission[self.network.ends].all(axis=1) & ~is_transformer
         others_kw = float(loss_kw[is_transformer].sum()), float(loss_kw[high].sum())
-        losses_kw = reading.loss_kw - sum(others_kw), *others_kw
-        notes = self._orders.remarks(closed, fed, self._lit, reading.at_last_tap)
-        return solved(values, losses_kw, reading.source_kw, *notes)
+        service = self._customers.service(values[self.is_voltage], voltage_pu, fed, closed)
+        dead_mw = self._dead_mw(service)
+        unsupplied_mw = self._by_bus(~fed) + dead_mw
+        lost_mw = np.maximum(dead_mw - self._dead_mw(self._as_found.service), 0) if self._as_found else 0.0
+        return Solved(
+            figures=self.gauges.figures(values, (total_kw - sum(others_kw), *others_kw), float(unsupplied_mw.sum())),
+            violations=self.gauges.violations(values),
+            service=service,
+            excess=self.gauges.excess(values),
+            net=net,
+            dark=self.network.dark_buses(fed) | (dead_mw > 0),
+            unsupplied_mw=unsupplied_mw,
+            interrupted_mw=self._by_bus(self._lit & ~fed) + lost_mw,
+            source_kw=source_kw,
+            notes=notes,
+        )
+
+    def _dead_mw(self, service: Service) -> Floats:
+        """By bus: the load that is connected, but whose voltage is no supply."""
+        dead = service.dead | lost_voltage(self._as_found.service if self._as_found else None, service)
+        return np.asarray(np.bincount(self._meters.load_bus, self._meters.load_mw * dead, len(self.load_mw)), float)
 
     def _holds(self, reading: Reading, closed: Bools) -> bool:
         """Whether no fuse, recloser, relay or switch control has changed the state during the load flow."""
@@ -215,7 +227,9 @@ class OpenDssEngine(Engine):
         return Plan(self._model.files, tuple(commands), self._model.encoding)
 
     def _by_bus(self, poles: Bools) -> Floats:
-        return np.asarray(np.bincount(self.wiring.site, self.wiring.load_mw * poles), dtype=float)
+        return np.asarray(
+            np.bincount(self.wiring.site, self.wiring.load_mw * poles, len(self.network.buses)), dtype=float
+        )
 
     def _busbars(self, wiring: Wiring, supply: Supply) -> Ints:
         """By bus: the first one below transmission on the way from its source."""

@@ -13,7 +13,7 @@ def layout_of(engine: Engine, network: Network) -> Layout:
     wiring, bus = engine.wiring, engine.before.bus
     names, supply, closed = bus["name"].to_numpy(), wiring.supply(wiring.found), engine.wiring.found[wiring.branch]
     island = components(len(bus), wiring.site[wiring.first[closed]], wiring.site[wiring.second[closed]])
-    dark = np.bincount(wiring.site, supply.fed, len(bus)) == 0
+    dark = network.dark_buses(supply.fed) & (np.bincount(wiring.site, supply.fed, len(bus)) == 0)
     busbars, branches = names[np.setdiff1d(engine.busbars_before, [-1])].tolist(), network.survey.branches
     return Layout(
         transmission_buses=int(engine.transmission.sum()),

@@ -27,7 +27,9 @@ class Meters:
                 phases.append("-".join(str(node) for node in pair if node))
                 loads.append(number)
         self._pairs, self._rated_v = np.array(self._across, np.int64).reshape(-1, 2), 1e3 * np.array(rated_kv)
-        self._load_bus = np.array([network.buses[survey.loads[load].terminals[0][0]] for load in loads], np.int64)
+        self.load_mw = np.array([max(survey.loads[load].p_mw, 0.0) / survey.loads[load].phases for load in loads])
+        """By voltage gauge, as is the next."""
+        self.load_bus = np.array([network.buses[survey.loads[load].terminals[0][0]] for load in loads], np.int64)
         full = [bus for bus in network.buses if all((bus, node) in network.poles for node in (1, 2, 3))]
         self._triples = np.array([[network.poles[bus, node] for node in (1, 2, 3)] for bus in full], int).reshape(-1, 3)
         self._base_v = 1e3 * network.base_kv[network.wiring.site]
@@ -90,6 +92,6 @@ class Meters:
     def by_bus(self, values: Floats, voltage_pu: Complexes, fed: Bools) -> Floats:
         """The lowest voltage: among the bus's loads or, where it has none, among its phases."""
         of_loads, of_phases = np.full((2, len(self._network.buses)), np.nan)
-        np.fmin.at(of_loads, self._load_bus, values[: len(self._load_bus)])
+        np.fmin.at(of_loads, self.load_bus, values[: len(self.load_bus)])
         np.fmin.at(of_phases, self._network.wiring.site[fed], abs(voltage_pu[fed]))
         return np.where(np.isnan(of_loads), of_phases, of_loads)

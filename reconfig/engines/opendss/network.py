@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from reconfig.engines.opendss.survey import TRANSFORMERS, Branch, Element, Survey
+from reconfig.engines.opendss.survey import TRANSFORMERS, Branch, Element, Survey, Terminal
 from reconfig.engines.wiring import Wiring
-from reconfig.grid.model import components, reached
+from reconfig.grid.model import components, reached, reached_downward
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
 
 _LEAST_STEP = 1.25
@@ -39,11 +39,13 @@ class Network:
         wires: list[tuple[int, ...]] = [
             (*wire, number) for number, branch in enumerate(branches) for wire in self._wires(branch)
         ]
-        wires += self._second_legs(wires, source)
-        first, second, self.terminal, self.conductor, phase, branch = np.array(wires, np.int64).reshape(-1, 6).T.copy()
+        joined = np.array(self._with_second_legs(wires, source), np.int64).reshape(-1, 6)
+        self.energisable = reached(len(site), joined[:, 0], joined[:, 1], source)
+        """By pole: it is no neutral, and has a way to a source. Other poles have no wires."""
+        first, second, self.terminal, self.conductor, phase, branch = joined[self.energisable[joined[:, 0]]].T.copy()
         """By wire: where its current is read. The terminal is 0 for a wire within one winding."""
-        self.energisable = reached(len(site), first, second, source)
-        """By pole: it is no neutral, and has a way to a source."""
+        self.carries_phases = np.bincount(branch, minlength=len(branches)) > 0
+        """By branch. One that does not, such as a neutral wire or an earthing switch, is never operated."""
         found = np.array([branch.closed for branch in branches], dtype=bool)
         numbers = np.array([node for _, node in self.poles], dtype=np.int64)
         rating_a = np.array([branch.rating_a for branch in branches], dtype=float)
@@ -65,10 +67,9 @@ class Network:
         )
         self.steps_down = self._steps_down(plain)
         """By wire: 1 if its first pole has the higher voltage, -1 if its second, and 0 within a level."""
-        entered = plain.supply(found).entry
-        downward = self.steps_down.copy()
-        arcs = entered[entered >= 0]
-        downward[(arcs >> 1)[downward[arcs >> 1] == 2 * (arcs & 1) - 1]] = 0
+        entered, downward, closed = plain.supply(found).entry, self.steps_down.copy(), found[branch]
+        arcs = entered[(entered >= 0) & ~reached_downward(first[closed], second[closed], downward[closed], source)]
+        downward[(arcs >> 1)[downward[arcs >> 1] == 2 * (arcs & 1) - 1]] = 0  # Some have no other supply as found.
         self.wiring = replace(plain, downward=downward)
 
     def poles_of(self, element: Element, terminal: int) -> list[int]:
@@ -79,6 +80,15 @@ class Network:
         """Those at which it takes supply."""
         return [pole for pole in self.poles_of(element, terminal) if self.energisable[pole]]
 
+    def dark_buses(self, fed: Bools) -> Bools:
+        """Those without supply on all their phases, or on one that has load. A bus may have no phase at all."""
+
+        def any_of(poles: Bools) -> Bools:
+            return np.bincount(self.wiring.site, poles, len(self.buses)) > 0
+
+        has_phase = any_of(self.energisable | (self.wiring.phase >= 0))
+        return (has_phase & ~any_of(fed)) | any_of(self.wiring.equipped & ~fed)
+
     def _wires(self, branch: Branch) -> Iterator[tuple[int, int, int, int, int]]:
         """Two poles, the terminal and conductor at the second, and the phase. A transformer joins like phases."""
 
@@ -88,23 +98,45 @@ class Network:
             used = sorted((k for k, node in enumerate(nodes) if node), key=lambda k: nodes[k] not in _PHASE_NODES)
             return used[: branch.phases]
 
-        (near_bus, near), *others = branch.terminals
-        for terminal, (far_bus, far) in enumerate(others, start=1):
+        windings = list(enumerate(branch.terminals))
+        if branch.kind in TRANSFORMERS and branch.closed:
+            windings = [winding for winding in windings if winding[0] + 1 not in branch.open_terminals] or windings
+        (_, (near_bus, near)), *others = windings
+        for terminal, (far_bus, far) in others:
             for phase, (k, m) in enumerate(zip(conductors(near), conductors(far), strict=False)):
                 if near[k] and far[m] and (branch.conducts[phase] or not branch.closed):
                     yield self.poles[near_bus, near[k]], self.poles[far_bus, far[m]], terminal, m, phase
 
-    def _second_legs(self, wires: list[tuple[int, ...]], source: Bools) -> list[tuple[int, ...]]:
-        """A single-phase secondary between two phases feeds both, as in an open delta, if nothing else does."""
-        legs = list[tuple[int, ...]]()
-        first, second = np.array([wire[:2] for wire in wires], dtype=np.int64).reshape(-1, 2).T
-        fed = reached(len(source), first, second, source)
-        for number, branch in enumerate(self.survey.branches):
-            for bus, nodes in branch.terminals[1:] if branch.kind in TRANSFORMERS and branch.phases == 1 else ():
-                if all(node in _PHASE_NODES for node in nodes) and not fed[other := self.poles[bus, nodes[1]]]:
-                    legs.append((self.poles[bus, nodes[0]], other, 0, 0, 0, number))
-                    fed[other] = True
-        return legs
+    def _with_second_legs(self, wires: list[tuple[int, ...]], source: Bools) -> list[tuple[int, ...]]:
+        """A single-phase secondary between two phases feeds both, as in an open delta, unless something else does.
+
+        If the primary is between phases too, each leg follows one of them. The jumper of an open-delta regulator
+        takes the place of the common leg.
+        """
+        branches, site = self.survey.branches, [self.buses[bus] for bus, _ in self.poles]
+        units = {
+            number: unit
+            for number, unit in enumerate(branches)
+            if unit.kind in TRANSFORMERS and unit.phases == 1 and _between_phases(unit.terminals[1])
+        }
+        lines = [wire[:2] for wire in wires if branches[wire[-1]].kind == "line" and branches[wire[-1]].closed]
+        jumpers = {pair for ends in lines for pair in (ends, ends[::-1])}
+        wires = [wire for wire in wires if not (wire[-1] in units and wire[:2] in jumpers)]
+        in_service = [wire for wire in wires if branches[wire[-1]].closed]
+        first, second = np.array([wire[:2] for wire in in_service], dtype=np.int64).reshape(-1, 2).T
+        fed, wound = reached(len(source), first, second, source), np.zeros(len(source), dtype=bool)
+        wound[[wire[1] for wire in in_service if self.is_transformer[wire[-1]]]] = True
+        jumped = {(site[near], far) for near, far in jumpers}
+        for number, unit in units.items():
+            primary, follows = self.buses[unit.terminals[0][0]], _between_phases(unit.terminals[0])
+            is_regulator = unit.winding_kv[0] < _LEAST_STEP * unit.winding_kv[1]  # A closed tie may feed it backwards.
+            for terminal in (end for end in range(1, len(unit.terminals)) if _between_phases(unit.terminals[end])):
+                one, other = self.poles_of(unit, terminal)
+                if not (wound[other] or (primary, other) in jumped or (fed[other] and not is_regulator)):
+                    wound[other] = unit.closed
+                    near = self.poles_of(unit, 0)[1] if follows else one
+                    wires.append((near, other, terminal * follows, 1, -1, number))
+        return wires
 
     def _base_kv(self) -> Floats:
         first, second = self.ends[~self.is_transformer].T
@@ -125,7 +157,7 @@ class Network:
             poles = self.live_poles(load)
             load_mw[poles] += max(load.p_mw, 0.0) / max(len(poles), 1)
             equipped[poles] = True
-        for element in self.survey.shunts:
+        for element in (element for element in self.survey.shunts if element.kind != "fault"):
             equipped[self.live_poles(element)] = True
         for unit in self.survey.branches:
             if unit.kind in TRANSFORMERS and unit.closed:
@@ -134,7 +166,7 @@ class Network:
 
     def _impedances(self, branch: Ints, phase: Ints) -> csr_array:
         rows, columns, values, wires_of = list[int](), list[int](), list[complex](), dict[int, list[int]]()
-        for wire in np.flatnonzero(self.terminal == 1).tolist():
+        for wire in np.flatnonzero((self.terminal == 1) & (phase >= 0)).tolist():
             wires_of.setdefault(int(branch[wire]), []).append(wire)
         for number, wires in wires_of.items():
             z, own = self.survey.branches[number].z, phase[wires]
@@ -147,3 +179,7 @@ class Network:
     def _steps_down(self, wiring: Wiring) -> Modes:
         ratio = self.base_kv[wiring.site[wiring.first]] / self.base_kv[wiring.site[wiring.second]]
         return np.asarray((ratio > _LEAST_STEP).astype(np.int8) - (ratio < 1 / _LEAST_STEP))
+
+
+def _between_phases(terminal: Terminal) -> bool:
+    return len(terminal[1]) == 2 and all(node in _PHASE_NODES for node in terminal[1])

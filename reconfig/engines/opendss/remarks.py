@@ -4,8 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from reconfig.engines.gauges import Gauges
 from reconfig.engines.opendss.network import Network
-from reconfig.engines.opendss.survey import Branch
+from reconfig.engines.opendss.survey import Branch, Survey
+from reconfig.engines.soundness import Service
+from reconfig.errors import InputError
+from reconfig.support.arrays import Bools
 from reconfig.support.words import listed
 
 ASSUMPTIONS = (
@@ -20,8 +24,9 @@ def about(branches: Sequence[Branch], text: str) -> list[str]:
     return [f"{listed([branch.label for branch in branches])}: {text}."] if branches else []
 
 
-def cautions_of(network: Network, guards: dict[str, str], *, limits_loading: bool) -> Iterator[str]:
-    lines = [branch for branch in network.survey.branches if branch.kind == "line"]
+def cautions_of(network: Network, protectors: Bools, *, limits_loading: bool) -> Iterator[str]:
+    branches, guards = network.survey.branches, network.survey.guards
+    lines = [branch for branch in branches if branch.kind == "line"]
     any_marked = any(line.is_switch for line in lines)
     if not any_marked:
         yield (
@@ -40,7 +45,12 @@ def cautions_of(network: Network, guards: dict[str, str], *, limits_loading: boo
         "open, under a fuse, recloser or relay. If the model does not open it, its device has tripped at this load",
     )
     yield from about(
-        list(_loose_ends(network, lines)),
+        [branches[row] for row in np.flatnonzero(protectors)],
+        "each joins a transformer to a low-voltage network that others feed too. That is meshed by design, so they "
+        "stay closed unless --switchable names them",
+    )
+    yield from about(
+        list(_loose_ends(network, [line for line in lines if network.live_poles(line) or network.live_poles(line, 1)])),
         "closed onto a bus or nodes that lead nowhere. If that stands for an open tie, its far end is unknown and it "
         "cannot be used: connect it to the real bus and open it with Open",
     )
@@ -64,6 +74,25 @@ def _loose_ends(network: Network, lines: list[Branch]) -> Iterator[Branch]:
     alone = (uses <= 1) & ~wiring.equipped & ~wiring.source
     for line in (line for line in lines if line.closed):
         for end, (bus, nodes) in enumerate(line.terminals):
-            if (line.is_switch or "open" in bus or min(nodes) > 3) and alone[network.poles_of(line, end)].all():
+            if (line.is_switch or "open" in bus or min(nodes) > 3) and alone[network.live_poles(line, end)].all():
                 yield line
                 break
+
+
+def without_voltage(survey: Survey, found: Service, gauges: Gauges) -> Iterator[str]:
+    """The loads that are connected as found, but dead. Raises `InputError` if that is all of them."""
+    if not found.dead.any():
+        return
+    if found.dead[~np.isnan(found.vm_pu)].all():
+        cause = "Check the voltage, pu and frequency of the sources, and the kV of the loads."
+        if others := sorted(set(survey.source_hz) - {survey.solution_hz}):
+            cause = (
+                f"A source runs at {others[0]:g} Hz, but the model is solved at {survey.solution_hz:g} Hz. Put Set "
+                "DefaultBaseFrequency before New Circuit, or give the source that frequency."
+            )
+        raise InputError(f"The model has no voltage at any load as found, so no plan can be made. {cause}")
+    dead = [survey.loads[row].label for row in gauges.table["index"][gauges.is_voltage][found.dead].unique()]
+    yield (
+        f"{listed(dead)}: connected, but with next to no voltage as found, and so counted as without supply. Check "
+        "the kV and nodes of these loads, and the way to them."
+    )

@@ -119,7 +119,7 @@ def survey_of(session: Session, model: OpenDssModel) -> Survey:
     for full_name in circuit.AllElementNames:
         kind, _, name = full_name.partition(".")
         kind = kind.lower()
-        if full_name not in rows and kind not in ("load", "vsource", "indmach012", *GENERATORS):
+        if full_name not in rows and kind not in ("load", "vsource", "indmach012", "fault", *GENERATORS):
             continue
         active = session.element(full_name)
         enabled = states[full_name][0] if full_name in rows else active.Enabled

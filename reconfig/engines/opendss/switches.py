@@ -9,7 +9,7 @@ from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.survey import TRANSFORMERS
 from reconfig.errors import InputError
 from reconfig.files.source import suggestion
-from reconfig.grid.model import reached
+from reconfig.grid.model import components, reached
 from reconfig.options import Elements, Options
 from reconfig.support.arrays import Bools
 
@@ -21,6 +21,8 @@ _CLASSES = {
     "transformer": TRANSFORMERS,
 }
 FAILING = (*_CLASSES, "bus")
+_LOW_VOLTAGE_KV = 0.6
+"""From phase to earth."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Permissions:
     operable: Bools
     locked: Bools
     more_with_all: bool
+    protectors: Bools
+    """Held closed, but for isolating a fault."""
 
 
 @dataclass(frozen=True)
@@ -46,18 +50,39 @@ def permissions_of(network: Network, options: Options, transmission: Bools) -> P
     """The lines marked as switches or, in a model that marks none, all lines. `transmission` is by bus."""
     branches = network.survey.branches
     whole = np.array([line.kind == "line" and len(set(line.conducts)) == 1 for line in branches], dtype=bool)
-    usable = whole & ~transmission[network.ends].any(axis=1)
+    usable = whole & network.carries_phases & ~transmission[network.ends].any(axis=1)
     marked = np.array([line.is_switch for line in branches], dtype=bool)
-    wanted_lines = marked if marked.any() and options.switchable != "all" else usable
+    wanted_rows = marked if marked.any() and options.switchable != "all" else usable
     if isinstance(options.switchable, Mapping):
-        wanted_lines = chosen(network, options.switchable, "switchable", ("line", "switch"))[0]
-        if (culprits := np.flatnonzero(wanted_lines & ~usable)).size:
+        wanted_rows = chosen(network, options.switchable, "switchable", ("line", "switch"))[0]
+        if (culprits := np.flatnonzero(wanted_rows & ~usable)).size:
             raise InputError(
-                f"switchable names {branches[culprits[0]].label}, but transmission and lines that are open on only "
-                "some phases are never operated; leave it out."
+                f"switchable names {branches[culprits[0]].label}, but transmission, lines without a phase and lines "
+                "that are open on only some phases are never operated; leave it out."
             )
     locked = chosen(network, options.lock or {}, "lock", ("line", "switch"))[0]
-    return Permissions(wanted_lines & usable & ~locked, locked, bool((usable & ~wanted_lines & ~locked).any()))
+    protectors = network_protectors(network) & (not isinstance(options.switchable, Mapping))
+    free = usable & ~locked & ~protectors
+    return Permissions(wanted_rows & free, locked, bool((free & ~wanted_rows).any()), protectors & ~locked)
+
+
+def network_protectors(network: Network) -> Bools:
+    """By branch: a closed line that is all that joins a transformer to a low-voltage grid which others feed too.
+
+    That grid is a secondary or spot network, and so meshed by design.
+    """
+    wiring, protectors = network.wiring, np.zeros(len(network.ends), dtype=bool)
+    closed, steps = wiring.found[wiring.branch], network.steps_down
+    level = components(len(wiring.site), wiring.first[closed & (steps == 0)], wiring.second[closed & (steps == 0)])
+    outlets = np.unique(np.where(steps > 0, wiring.second, wiring.first)[closed & (steps != 0)])
+    outlets = outlets[network.base_kv[wiring.site[outlets]] < _LOW_VOLTAGE_KV]
+    shared = outlets[np.bincount(level[outlets], minlength=len(level))[level[outlets]] > 1]
+    lines = wiring.found & network.carries_phases & ~network.is_transformer
+    alone = np.bincount(network.ends[lines].ravel(), minlength=len(network.buses)) == 1
+    alone[wiring.site[wiring.load_mw > 0]] = False
+    buses = wiring.site[shared][alone[wiring.site[shared]]]
+    protectors[lines] = np.isin(network.ends[lines], buses).any(axis=1)
+    return protectors
 
 
 def isolation_of(
@@ -70,15 +95,21 @@ def isolation_of(
     failed, zone = chosen(network, outage, "outage", FAILING)
     wiring, (first, second) = network.wiring, network.ends.T
     steps = np.bincount(wiring.branch, network.steps_down != 0, len(first)) > 0
-    cuts = allowed.operable | (guarded & ~allowed.locked) | transmission[network.ends].all(axis=1) | steps
+    cuts = (
+        allowed.operable
+        | allowed.protectors
+        | (guarded & ~allowed.locked)
+        | transmission[network.ends].all(axis=1)
+        | steps
+    )
     zone[network.ends[failed & ~cuts].ravel()] = True
     near, far = wiring.site[wiring.first], wiring.site[wiring.second]
     low, high = np.where(network.steps_down > 0, (far, near), (near, far))
     zone[low[(failed & steps)[wiring.branch]]] = True
-    joins = wiring.found & ~cuts
+    joins = wiring.found & network.carries_phases & ~cuts
     zone = reached(len(zone), first[joins], second[joins], zone)
     feeds = np.bincount(wiring.branch, zone[low] & ~zone[high], len(first)) > 0
-    borders = np.where(steps, feeds, zone[first] != zone[second])
+    borders = np.where(steps, feeds, zone[first] != zone[second]) & network.carries_phases
     return Isolation(wiring.found & ((failed & cuts) | borders), failed | zone[first] | zone[second], zone)
 
 

@@ -14,6 +14,7 @@ from reconfig.engines.engine import Estimate, LimitKey, Offers, Solved
 from reconfig.engines.gauges import NOISE_BY_PHASE, OPTIONS_BY_PHASE
 from reconfig.engines.network.engine import NetworkEngine
 from reconfig.engines.network.wires import wiring_of
+from reconfig.engines.soundness import Service
 from reconfig.engines.three_phase.loadflow import run_three_phase
 from reconfig.engines.three_phase.meters import Meters
 from reconfig.engines.three_phase.sequences import SequenceFlow
@@ -71,8 +72,8 @@ class ThreePhaseEngine(NetworkEngine):
         (first, second), voltage_pu = grid.ends, solution.voltage_pu
         lost_pu = voltage_pu[first] * solution.from_pu.conj() + voltage_pu[second] * solution.to_pu.conj()
         loss_kw, values = 1e3 * float(lost_pu.real.sum()) / 3, self._meters.from_solution(solution, live)
-        current_pu = -solution.to_pu.ravel() / 3
-        return Estimate(work, loss_kw, gauges.extremes(values), gauges.excess(values), voltage_pu.ravel(), current_pu)
+        phasors = voltage_pu.ravel(), -solution.to_pu.ravel() / 3
+        return Estimate(work, loss_kw, gauges.extremes(values), gauges.excess(values), *phasors, self._service(values))
 
     def solve(self, mode: Modes) -> Solved | None:
         scenario = self._scenario
@@ -91,6 +92,9 @@ class ThreePhaseEngine(NetworkEngine):
     def unchecked(self) -> Iterator[str]:
         yield "Protection settings, the current in the neutral, and what switches can carry, make and break."
 
+    def _service(self, values: Floats) -> Service:
+        return Service(values[self.is_voltage][np.repeat(self.load_mw > 0, 3)])
+
     def _solved(self, net: pandapowerNet, supplied: Bools) -> Solved | None:
         if not run_three_phase(net, supplied):
             return None
@@ -102,6 +106,7 @@ class ThreePhaseEngine(NetworkEngine):
             figures=self._meters.gauges.figures(values, losses_kw, float(self.load_mw[dark].sum())),
             violations=self._meters.gauges.violations(values),
             excess=self._meters.gauges.excess(values),
+            service=self._service(values),
             net=net,
             dark=dark,
             unsupplied_mw=self.load_mw * dark,

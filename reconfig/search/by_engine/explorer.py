@@ -49,9 +49,13 @@ class Explorer:
     def trial(self, closed: Bools) -> Trial:
         if (key := self._key(closed)) not in self.trials:
             estimate, supply = self.engine.estimate(self.engine.mode_of(closed)), self.wiring.supply(closed)
-            facts = self.wiring.loops(supply), self._dark_mw(supply), self.wiring.operations_of(closed)
+            facts = (
+                self.wiring.loops(supply),
+                self._dark_mw(supply) + estimate.dead_mw,
+                self.wiring.operations_of(closed),
+            )
             excess = np.zeros(0) if estimate.excess is None else estimate.excess
-            broken = np.flatnonzero(excess), excess[excess > 0]
+            broken = np.flatnonzero(excess), excess[excess > 0], self.engine.flaws(estimate.service)
             self.trials[key] = Trial(closed, *facts, estimate.loss_kw, *broken, self._core_currents_pu(estimate))
             self.work += estimate.work
         return self.trials[key]

@@ -1,6 +1,7 @@
 """The way into the search by engine: where it starts, and what it spends its work on."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
 
@@ -61,9 +62,9 @@ def search_by_engine(engine: Engine) -> Shortlist:
     goal = replace(free, tolerated=a_little_beyond(unmet, engine.is_voltage))
     if outage and (goal.of(best).violation or best.dark_mw):
         best = min(best, restored_in_part(explorer, nearest, goal), key=goal.of)
-    if best.converged and goal.of(unlimited).violation:
+    if best.sound and goal.of(unlimited).violation:
         best = improved(best, goal, _LIMITS_SHARE, 1)
-    if best.converged and goal.of(best).violation and not outage:
+    if best.sound and goal.of(best).violation and not outage:
         alike = (trial for trial in explorer.trials.values() if free.of(trial)[:-1] == free.of(best)[:-1])
         unmet = reduce(np.minimum, (trial.excess_by_limit(limits) for trial in alike))
         leaders = (trial.excess_by_limit(limits) for trial in (best, nearest, unlimited))
@@ -90,6 +91,8 @@ def _explorer_for(engine: Engine, options: Options) -> tuple[Explorer, Options]:
 def _starts(explorer: Explorer, outage: bool) -> list[Bools]:
     least = radial(explorer.moves)
     full = supplying(explorer.moves, least)
+    if not outage and explorer.trial(full).flaws:
+        full = supplying(explorer.moves, least, lambda closed: not explorer.trial(closed).flaws)
     if not outage:
         return [full]
     return [least, full] if explorer.wiring.operations_of(full) <= explorer.most_operations else [least]
@@ -107,15 +110,17 @@ def radial(moves: Moves) -> Bools:
     return closed
 
 
-def supplying(moves: Moves, closed: Bools) -> Bools:
-    """With each tie closed that brings supply to more load."""
+def supplying(moves: Moves, closed: Bools, accepts: Callable[[Bools], bool] = lambda _: True) -> Bools:
+    """With each tie closed that brings supply to more load, and leads to a state that is accepted."""
     wiring = moves.wiring
     while True:
         start, supply = moves.extended(closed)
         for tie in moves.pickups(start, supply):
             wider = wiring.supply(state := toggled(start, (tie,)))
-            if moves.allows(wider, wiring.loops(supply)) and wiring.load_mw[wider.fed & ~supply.fed].any():
-                closed = moves.tidied(state, wider)[0]
+            if not (moves.allows(wider, wiring.loops(supply)) and wiring.load_mw[wider.fed & ~supply.fed].any()):
+                continue
+            if accepts(state := moves.tidied(state, wider)[0]):
+                closed = state
                 break
         else:
             return closed

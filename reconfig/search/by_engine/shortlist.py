@@ -1,5 +1,6 @@
 """The shortlist of the search by engine: the states that it solved, the best first."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ from reconfig.support.arrays import Ints
 
 _MOST_CHECKS, _SAME = 6, 1e-4
 """The engine checks the best states for as long as the estimates' error, or this share, could hide a better one."""
+_FAILS = "not converge, or trip a protective device"
 _CURVE_SHARE = 0.5
 """Of the search's work, for the saving curve."""
 
@@ -47,7 +49,7 @@ class TrialShortlist(Shortlist):
         if not self._waiting:
             return []
         trial, doubt = self._waiting.pop(0), min(2 * abs(error), 1) if abs(error) > _SAME else 0.0
-        if leader:
+        if leader and not leader.flaws:
             standing = self._goal.of(self._trial_of(leader))._replace(violation=leader.rank.violation)
             if self._goal.of(replace(trial, loss_kw=trial.loss_kw * (1 - doubt))) >= standing:
                 return []
@@ -64,9 +66,9 @@ class TrialShortlist(Shortlist):
             which = (
                 f"All {len(trials):,} states that exchanges reach" if self._exhaustive else f"{len(trials):,} states"
             )
-            failed = sum(not trial.converged for trial in trials)
-            sequel = f"; {failed:,} did not converge, or tripped a protective device, and were set aside" * bool(failed)
-            yield f"{which} were solved phase by phase{sequel}."
+            reasons = Counter(trial.flaws[0] if trial.converged else _FAILS for trial in trials if not trial.sound)
+            aside = "; ".join(f"{count:,} that would {reason}" for reason, count in reasons.most_common())
+            yield f"{which} were solved phase by phase." + f" Set aside: {aside}." * bool(aside)
 
     def _candidate(self, trial: Trial) -> Candidate:
         return Candidate(self.engine.mode_of(trial.closed), trial.operations, trial.loss_kw, trial.loops)
@@ -93,5 +95,5 @@ class _TrialShortcuts(Shortcuts):
         return [
             Waypoint(trial.operations, trial.loss_kw, not len(trial.broken), self.goal.of(trial))
             for trial in ([least] * (least.operations < most.operations) + between + [most])
-            if trial.converged
+            if trial.sound or trial is most
         ]

@@ -21,11 +21,16 @@ class Trial:
     broken: Ints
     """The limits that it breaks."""
     excess: Floats
+    flaws: tuple[str, ...]
     core_current_pu: Complexes | None = None
 
     @property
     def converged(self) -> bool:
         return not np.isnan(self.loss_kw)
+
+    @property
+    def sound(self) -> bool:
+        return self.converged and not self.flaws
 
     def excess_by_limit(self, limits: int) -> Floats:
         return np.asarray(np.bincount(self.broken, self.excess, limits), dtype=float)
@@ -39,4 +44,5 @@ class Goal:
 
     def of(self, trial: Trial) -> Rank:
         excess = trial.excess - self.tolerated[trial.broken]
-        return self.ranking.of(trial.loops, trial.dark_mw, excess, trial.loss_kw, trial.operations)
+        rank = self.ranking.of(trial.loops, trial.dark_mw, excess, trial.loss_kw, trial.operations)
+        return rank._replace(unsound=not trial.sound)

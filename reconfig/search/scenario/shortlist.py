@@ -1,11 +1,14 @@
 """The shortlist of the search on arrays: its best state and, where its model is not exact, the next best."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.engines.engine import Engine
+from reconfig.engines.soundness import HIGHEST_PU, LOWEST_PU, Service, voltage_band
+from reconfig.grid.flow.meshed import live_nodes
 from reconfig.grid.flow.radial import converged, loss_kw
 from reconfig.grid.model import CLOSED
 from reconfig.search.arrays.proposal import Proposal
@@ -22,7 +25,21 @@ _LAST_STAGES = {"paper": "transport cells", "transport": "best in each cell", "r
 
 
 def search_scenario(engine: Engine, scenario: Scenario) -> Shortlist:
-    return ArrayShortlist(engine, *propose(scenario))
+    scenario, proposal = propose(scenario)
+    vm_pu = abs(proposal.state.voltage_pu[: len(scenario.grid.nodes)])[live_nodes(scenario.grid, proposal.mode)]
+    if scenario.options.method == "refined" and ((vm_pu < LOWEST_PU) | (vm_pu > HIGHEST_PU)).any() and engine.as_found:
+        scenario, proposal = propose(_keeping_voltage(scenario, engine.as_found.service))
+    return ArrayShortlist(engine, scenario, proposal)
+
+
+def _keeping_voltage(scenario: Scenario, found: Service) -> Scenario:
+    """The same, but the search takes a voltage that is no supply for a broken limit. The check keeps its limits."""
+    limits, loaded = scenario.limits, scenario.found.consumption_mw > 0
+    low, high = limits.min_vm_pu.copy(), limits.max_vm_pu.copy()
+    lowest, highest = voltage_band(found.vm_pu)
+    low[loaded], high[loaded] = np.maximum(low[loaded], lowest), np.minimum(high[loaded], highest)
+    narrower = replace(scenario, limits=replace(limits, min_vm_pu=low, max_vm_pu=high))
+    return replace(scenario, mapped=narrower.following(scenario.before).mapped)
 
 
 class ArrayShortlist(Shortlist):
