@@ -13,7 +13,7 @@ test: .venv/.dev
 	$(PYTEST) -m "not slow"
 
 test-all: .venv/.dev
-	$(PYTEST)
+	$(PYTEST) -m "$(ONLY)"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -8,6 +8,7 @@ import pytest
 import reconfig
 from reconfig import InputError
 from tests.engines.feeders import judged, load_voltages_pu, loss_kw, open_lines, random_feeder
+from tests.slow import slow_after
 
 pytestmark = pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
 
@@ -43,7 +44,7 @@ def actions(result):
     return dict(zip(result.switching["name"], result.switching["action"], strict=True))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", slow_after(8, range(20)))
 def test_the_plan_is_the_best_of_all_states(seed, tmp_path):
     feeder = random_feeder(seed)
     master, states = feeder.write(tmp_path), feeder.states()
@@ -58,7 +59,7 @@ def test_the_plan_is_the_best_of_all_states(seed, tmp_path):
     assert result.loss_kw_before == pytest.approx(loss_kw(judged(master)), rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", [1, 3, 6, 7, 8, 11])
+@pytest.mark.parametrize("seed", slow_after(2, [1, 3, 6, 7, 8, 11]))
 def test_options_match_enumeration(seed, tmp_path):
     feeder = random_feeder(seed)
     master, rows = feeder.write(tmp_path), []

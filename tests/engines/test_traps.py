@@ -6,6 +6,7 @@ import pytest
 
 import reconfig
 from tests.engines.test_pandapower import SOURCE, by_pandapower, village
+from tests.slow import slow_after
 
 pytestmark = pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
 
@@ -28,7 +29,7 @@ def test_the_voltage_behind_a_zigzag_winding_is_that_of_symmetrical_components(b
 
 
 @pytest.mark.parametrize("switch", [None, "open at the dead end", "open at the live end", "closed at the dead end"])
-@pytest.mark.parametrize("ends", ["to", "from", "both"])
+@pytest.mark.parametrize("ends", slow_after(1, ["to", "from", "both"]))
 def test_a_line_to_a_bus_out_of_service_only_draws_its_charging_current(ends, switch):
     net, reference = village("Dyn"), village("Dyn")
     for each in (net, reference):

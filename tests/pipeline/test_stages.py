@@ -12,6 +12,7 @@ import reconfig
 from tests.grids import empty, is_radial, loss_kw, public, random_grid
 
 
+@pytest.mark.slow
 def test_oberrhein_with_its_switching_order_replayed():
     net = public("mv_oberrhein")
     result = reconfig.reconfigure(net)

@@ -12,6 +12,7 @@ import pytest
 import reconfig
 from reconfig.planning import sequence
 from tests.grids import is_radial, line_graph, loss_kw, random_grid, replay
+from tests.slow import slow_after
 
 
 @cache
@@ -40,7 +41,7 @@ def tight(seed):
 SEEDS = range(8)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", slow_after(4, SEEDS))
 def test_an_order_within_the_limits_is_found_if_there_is_one(seed):
     net, limit, _ = tight(seed)
     order = replay(net, reconfig.reconfigure(net, max_loading=limit))
@@ -48,6 +49,7 @@ def test_an_order_within_the_limits_is_found_if_there_is_one(seed):
     assert (order.max_loading_percent <= limit).all()
 
 
+@pytest.mark.slow
 def test_in_those_grids_the_order_matters():
     assert sum(worst > limit + 0.1 for _, limit, worst in map(tight, SEEDS)) >= 3
 

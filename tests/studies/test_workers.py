@@ -15,7 +15,7 @@ from reconfig.studies.runner import run_cases
 from reconfig.support import cluster as on_dask
 from reconfig.support.threads import threads
 
-PLACE = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+PLACE = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 CASES = {str(case): case for case in range(3)}
 
 
@@ -28,6 +28,7 @@ def statuses(workers=2):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.slow
 def test_a_study_runs_in_a_forked_pool_after_one_in_the_program():
     rows = run_cases(times, 10, CASES, None, 2, None, None)
     assert not any(psutil.pid_exists(row["process"]) for row in rows)
@@ -74,6 +75,7 @@ def test_jobs_go_on_locally_when_the_scheduler_is_lost_but_not_when_it_never_ans
     ("package", "found"), [('__version__ = "0.1.0"', r"reconfig 0\.1\.0"), ("raise ImportError", "no reconfig")]
 )
 @pytest.mark.parametrize("late", [False, True])
+@pytest.mark.slow
 def test_a_worker_with_another_version_is_refused_by_name(tmp_path, package, found, late):
     """The stand-in has nothing but its version, so nothing that is sent to it may need more of reconfig."""
     (tmp_path / "reconfig.py").write_text(package)
