@@ -191,3 +191,10 @@ def test_load_is_not_restored_at_a_voltage_that_is_no_supply():
     result.apply(net)
     network_loss_kw(net)
     assert result.restored_mw == pytest.approx(2.0) and net.res_bus.vm_pu.min() > 0.7
+
+
+def test_cables_in_parallel_stay_so_in_a_model_that_marks_no_switch(tmp_path):
+    twin = "new line.twin bus1=c bus2=s r1=0.3 x1=0.3 r0=0.7 x0=0.9 c1=0 c0=0\n"
+    text = START + twin + SWITCHES.replace("switch=y", "length=0.1") + MILL
+    assert not {"near", "twin"} & open_lines(planned(tmp_path, text)[2])
+    assert len({"near", "twin"} & open_lines(planned(tmp_path, text, switchable="all")[2])) >= 1

@@ -85,7 +85,7 @@ def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> S
 def _furthest_from_rated(vm_pu: Floats) -> Floats:
     """By column, among the steps."""
     low, high = vm_pu.min(axis=0), vm_pu.max(axis=0)
-    return np.where(high - 1 > 1 - low, high, low)
+    return np.asarray(np.where(high - 1 > 1 - low, high, low))
 
 
 def _supplied_mw(net: pandapowerNet) -> float:

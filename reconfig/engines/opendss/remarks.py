@@ -30,8 +30,8 @@ def cautions_of(network: Network, protectors: Bools, *, limits_loading: bool) ->
     any_marked = any(line.is_switch for line in lines)
     if not any_marked:
         yield (
-            "No line is marked as a switch (switch=yes or a SwtControl), so every line is taken for one. "
-            "Name the real ones with --switchable."
+            "No line is marked as a switch (switch=yes or a SwtControl), so every line is taken for one, but for "
+            "those in parallel. Name the real ones with --switchable."
         )
     yield from about(
         [line for line in lines if line.closed and not all(line.conducts)], "open on only some phases, and left so"

@@ -47,12 +47,12 @@ class Isolation:
 
 
 def permissions_of(network: Network, options: Options, transmission: Bools) -> Permissions:
-    """The lines marked as switches or, in a model that marks none, all lines. `transmission` is by bus."""
+    """The lines marked as switches or, in a model that marks none, all single lines. `transmission` is by bus."""
     branches = network.survey.branches
     whole = np.array([line.kind == "line" and len(set(line.conducts)) == 1 for line in branches], dtype=bool)
     usable = whole & network.carries_phases & ~transmission[network.ends].any(axis=1)
     marked = np.array([line.is_switch for line in branches], dtype=bool)
-    wanted_rows = marked if marked.any() and options.switchable != "all" else usable
+    wanted_rows = usable if options.switchable == "all" else marked if marked.any() else usable & ~_doubled(network)
     if isinstance(options.switchable, Mapping):
         wanted_rows = chosen(network, options.switchable, "switchable", ("line", "switch"))[0]
         if (culprits := np.flatnonzero(wanted_rows & ~usable)).size:
@@ -64,6 +64,15 @@ def permissions_of(network: Network, options: Options, transmission: Bools) -> P
     protectors = network_protectors(network) & (not isinstance(options.switchable, Mapping))
     free = usable & ~locked & ~protectors
     return Permissions(wanted_rows & free, locked, bool((free & ~wanted_rows).any()), protectors & ~locked)
+
+
+def _doubled(network: Network) -> Bools:
+    """By branch: it is closed, and so is another between the same poles. Such cables are laid in parallel on purpose."""
+    wiring = network.wiring
+    wires = np.flatnonzero(wiring.found[wiring.branch] & ~network.is_transformer[wiring.branch])
+    ends = np.sort([wiring.first[wires], wiring.second[wires]], axis=0)
+    _, pair, count = np.unique(ends, axis=1, return_inverse=True, return_counts=True)
+    return np.bincount(wiring.branch[wires], count[pair.ravel()] > 1, len(wiring.found)) > 0
 
 
 def network_protectors(network: Network) -> Bools:
