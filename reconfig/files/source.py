@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,9 @@ MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError
 """What libraries raise when data does not have the shape they expect."""
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+_STRAY_NULS = re.compile(r"(?<!\0)\0{1,2}(?=\s)|(?<=\s)\0{1,2}(?!\0)")
+"""Some exporters leave the end of a C string beside a space or a line's end. A longer run is lost data."""
 
 _PICKLE = (
     "it is a Python pickle, and opening one can run any code. If you trust it, convert it once with "
@@ -125,13 +129,13 @@ def decode(content: bytes, path: Path, code_page: str | None) -> str:
             raise InputError(f"it is binary, or damaged {encoding.upper()} text. Save it again as UTF-8.") from error
         content = content.removeprefix(codecs.BOM_UTF8)
         text = _in_code_page(content, code_page) if code_page else _western(content)
-        if "\0" not in text and not code_page:
+        if "\0" not in _STRAY_NULS.sub("", text) and not code_page:
             warn(
                 f"{path} is not UTF-8, so it is read as Windows-1252. If names look wrong, give its code page, "
                 "such as --encoding cp1250."
             )
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    if "\0" in text:
+    if "\0" in text and "\0" in (text := _STRAY_NULS.sub("", text)):
         raise InputError("it is a binary file of an unknown kind. Save it as UTF-8 text or as .xlsx.")
     return text
 

@@ -85,16 +85,21 @@ def _reading(session: Session, percent_per_a: Floats, *, whole: bool, named: boo
     """The engine's own percentages are not used: with seasonal ratings, it divides by memory that it never set."""
     circuit = session.circuit
     elements = circuit.PDElements
+    amperes, powers = [elements.AllCurrents], [elements.AllPowers] if whole else []
+    for element in map(session.element, session.in_series):
+        nothing = np.zeros(2 * element.NumConductors * element.NumTerminals)
+        amperes.append(element.Currents if element.Enabled else nothing)
+        powers.append(element.Powers if element.Enabled else nothing)
     return Reading(
         loss_kw=circuit.Losses[0] / 1e3,
         source_kw=-circuit.TotalPower[0],
         nodes=tuple(circuit.AllNodeNames) if named else (),
         volts=np.asarray(circuit.AllBusVolts).view(complex),
-        amperes=np.asarray(elements.AllCurrents).view(complex),
-        loading_percent=elements.AllMaxCurrents() * percent_per_a,
+        amperes=np.concatenate(amperes).view(complex),
+        loading_percent=np.append(elements.AllMaxCurrents(), np.zeros(len(session.in_series))) * percent_per_a,
         guarded_open=frozenset(
             name for name in session.guards if not session.element(name).Enabled or session.open_terminals(name)
         ),
-        powers_kw=np.asarray(elements.AllPowers)[::2] if whole else None,
+        powers_kw=np.concatenate(powers)[::2] if whole else None,
         at_last_tap=tuple(session.at_last_tap()) if whole else (),
     )

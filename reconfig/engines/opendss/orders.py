@@ -8,9 +8,12 @@ import pandas as pd
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.outline import Outline
 from reconfig.engines.opendss.remarks import about
+from reconfig.engines.opendss.session import ITERATIONS
 from reconfig.engines.opendss.survey import GENERATORS, Element
 from reconfig.engines.opendss.switches import Isolation
+from reconfig.errors import InputError
 from reconfig.files.opendss.plan import commands_for
+from reconfig.files.opendss.syntax import quoted
 from reconfig.support.arrays import Bools
 from reconfig.support.words import listed
 
@@ -23,7 +26,7 @@ class Orders:
     def __init__(self, network: Network, isolation: Isolation) -> None:
         survey, self._found, self._isolation = network.survey, network.wiring.found, isolation
         self._network = network
-        self._branches, self._guards, self._reopened = survey.branches, survey.guards, survey.reopened
+        self._survey, self._branches, self._guards = survey, survey.branches, survey.guards
         self._generators = [(unit, network.live_poles(unit)) for unit in survey.shunts if unit.kind in GENERATORS]
         sources = enumerate(unit for unit, _ in survey.sources)
         self._lost_sources = {row: unit for row, unit in sources if isolation.zone[network.buses[unit.terminals[0][0]]]}
@@ -31,14 +34,18 @@ class Orders:
     def plan(self, closed: Bools, fed: Bools, lit: Bools) -> list[str]:
         """From the model as it stands. `fed` and `lit` are the poles with supply in that state and as found."""
         commands = self.between(self._found, closed)
+        for row in np.flatnonzero(closed != self._found).tolist():
+            state = "close" if closed[row] else "open"
+            for control in self._survey.switch_controls.get(self._branches[row].key, ()):  # It may have yet to act.
+                commands.append(f"edit {quoted(f'SwtControl.{control}')} normal={state} state={state}")
         for unit in (*self._lost_sources.values(), *self.tripped(fed, lit)):
-            commands += commands_for("disable", unit.label)
-        if commands and self._reopened:  # A later Set Mode or Reset would have their devices close these.
-            for row in np.flatnonzero(~closed & ~self._found).tolist():
-                commands += commands_for(
-                    "open", self._branches[row].label, self._reopened.get(self._branches[row].key, ())
-                )
-        return commands
+            commands += commands_for("disable", self._label(unit))
+        return commands + self._standing(closed) if commands else self.as_found
+
+    @property
+    def as_found(self) -> list[str]:
+        """The plan that changes nothing."""
+        return self._standing(self._found) if self._survey.needs_plan else []
 
     def between(self, old: Bools, new: Bools) -> list[str]:
         rows = (*np.flatnonzero(new & ~old).tolist(), *np.flatnonzero(old & ~new).tolist())
@@ -71,17 +78,32 @@ class Orders:
         changed = [self._branches[row] for row in np.flatnonzero(closed != self._found)]
         yield from about(
             [line for line in changed if line.key in self._guards],
-            "under a SwtControl, fuse, recloser or relay, whose own state the plan does not change. Solve the model "
-            "once before the plan, and do not reset controls or set the mode after it",
+            "under a SwtControl, fuse, recloser or relay, which a reset returns to its normal state. Do not reset "
+            "controls or set the mode after the plan",
         )
 
+    def _standing(self, closed: Bools) -> list[str]:
+        """Lines that stay open under a device are opened again: it may have been reset, or no longer trip."""
+        kept_open = (self._branches[row] for row in np.flatnonzero(~closed & ~self._found).tolist())
+        guarded = [branch for branch in kept_open if branch.key in self._guards]
+        commands = [text for branch in guarded for text in commands_for("open", branch.label, branch.open_terminals)]
+        return commands + [f"set {option}={ITERATIONS}" for option in self._survey.low_limits]
+
+    def _label(self, element: Element) -> str:
+        if element.key in self._survey.duplicates:
+            raise InputError(
+                f"{element.label.rpartition('#')[0]} is defined twice, and no command can operate the second. "
+                "Give each a name of its own."
+            )
+        return element.label
+
     def _commands(self, row: int, *, close: bool) -> list[str]:
-        branch = self._branches[row]
+        label = self._label(branch := self._branches[row])
         if branch.kind != "line":
-            return commands_for("enable" if close else "disable", branch.label)
-        enabling = [] if branch.enabled else commands_for("enable" if close else "disable", branch.label)
+            return commands_for("enable" if close else "disable", label)
+        enabling = [] if branch.enabled else commands_for("enable" if close else "disable", label)
         if close:
-            return enabling + commands_for("close", branch.label, _BOTH)
+            return enabling + commands_for("close", label, _BOTH)
         if not branch.closed:
-            return enabling + commands_for("open", branch.label, branch.open_terminals)
-        return commands_for("open", branch.label, _BOTH if self._isolation.opened[row] else (1,))
+            return enabling + commands_for("open", label, branch.open_terminals)
+        return commands_for("open", label, _BOTH if self._isolation.opened[row] else (1,))

@@ -11,8 +11,10 @@ from reconfig.files.opendss.plan import commands_for
 
 TIGHT, LOOSE = 1e-7, 1e-4
 """Tolerances. A node that floats may never reach the first, and then the engine's default decides."""
-_SETTINGS = "set mode=snap maxiterations=200 maxcontroliter=200"
+ITERATIONS = 200
+"""The most that a load flow gets, and the most rounds of its controls."""
 _GUARDS = {"SwtControls": "switch", "Reclosers": "recloser", "Relays": "breaker", "Fuses": "fuse"}
+_SERIES_SOURCES = ("UPFC", "GICLine", "GICsource")
 _SOLVE_WORK, _WORK_TO_COMPILE, _WORK_TO_FACTORISE, _WORK_TO_ITERATE = 500.0, 30.0, 2.5, 0.2
 """In the units of `Estimate`: the first for each load flow, the others for each node."""
 
@@ -29,12 +31,13 @@ class Session:
         self.work = _WORK_TO_COMPILE * max(self.circuit.NumNodes, len(model.commands))
         self.guards = dict(self._guards())
         """By element, in folded case: the kind of device that can open it."""
-        self.reopened = {name: ends for name in self.guards if (ends := self.open_terminals(name))}
-        """The terminals of those that the model leaves open. Setting the mode resets their devices, and closes them."""
-        self.run([_SETTINGS])
-        for name, ends in self.reopened.items():
-            if not self.open_terminals(name):
-                self.run(commands_for("open", name, ends))
+        self.in_series = [f"{kind}.{name}" for kind in _SERIES_SOURCES for name in self._names(kind)]
+        """What joins two buses though it is no power delivery element. Arrays by element have these at their end."""
+        solution = self.circuit.Solution
+        self.own_limits = {"maxiterations": solution.MaxIterations, "maxcontroliter": solution.MaxControlIterations}
+        if not model.snapshot:
+            self._enter_snapshot_mode()
+        solution.MaxIterations = solution.MaxControlIterations = ITERATIONS
         self._taps = [(name, winding, self._tap(name, winding)) for name, winding in self._regulated()]
         self._banks = [(name, self._bank(name).States, self.open_terminals(name)) for name in self._switched_banks()]
 
@@ -89,6 +92,26 @@ class Session:
             if min(units.MaxTap - tap, tap - units.MinTap) < (units.MaxTap - units.MinTap) / max(units.NumTaps, 1) / 2:
                 names.append(f"transformer.{name}".casefold())
         return names
+
+    def switch_controls(self) -> dict[str, list[str]]:
+        """By element, in folded case: those that may still act on it."""
+        controls: dict[str, list[str]] = {}
+        for control in self.circuit.SwtControls:
+            if not control.IsLocked:
+                controls.setdefault(control.SwitchedObj.casefold(), []).append(control.Name)
+        return controls
+
+    def _enter_snapshot_mode(self) -> None:
+        """As the user must. That resets the controls, so what they close is opened again, here and by the plan."""
+        opened = {name: self.open_terminals(name) for name in self.guards}
+        self.run(["set mode=snap"])
+        for name, ends in opened.items():
+            if not self.open_terminals(name):
+                self.run(commands_for("open", name, ends))
+
+    def _names(self, kind: str) -> list[str]:
+        self.circuit.SetActiveClass(kind)
+        return list(self.circuit.ActiveClass.AllNames) if self.circuit.ActiveClass.Count else []
 
     def _guards(self) -> Iterable[tuple[str, str]]:
         for kind, device in _GUARDS.items():

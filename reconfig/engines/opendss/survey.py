@@ -1,14 +1,12 @@
 """The equipment of a compiled and solved model, as plain records."""
 
 import json
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from reconfig.engines.opendss.session import Session
-from reconfig.files.opendss.engine import package
+from reconfig.engines.opendss.session import ITERATIONS, Session
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.support.arrays import Complexes, Ints
 
@@ -80,8 +78,14 @@ class Survey:
     """Each with its voltage from phase to earth, in kV."""
     name: str
     guards: dict[str, str]
-    reopened: dict[str, tuple[int, ...]]
+    switch_controls: dict[str, list[str]]
     """Both as in `Session`."""
+    duplicates: frozenset[str]
+    """As in `OpenDssModel`: no plan can operate these."""
+    low_limits: tuple[str, ...]
+    """The options of `Set` by which the model allows fewer iterations than the load flows here get."""
+    needs_plan: bool
+    """Whether even the state as found needs commands: it passes those limits, or the model is in another mode."""
     conductors: Ints
     """By power delivery element: those of each terminal."""
     terminals: Ints
@@ -94,32 +98,40 @@ def survey_of(session: Session, model: OpenDssModel) -> Survey:
     """This closes every line of the session, since the engine gives no impedance for one that is open."""
     circuit = session.circuit
     sizes = np.array([circuit.PDElements.AllNumConductors, circuit.PDElements.AllNumTerminals], dtype=np.int64)
-    survey = Survey(
-        [],
-        [],
-        [],
-        [],
-        circuit.Name,
-        session.guards,
-        session.reopened,
-        sizes[0],
-        sizes[1],
-        circuit.Solution.Frequency,
-        [],
+    for active in map(session.element, session.in_series):
+        sizes = np.column_stack([sizes, [active.NumConductors, active.NumTerminals]])
+    solution, limits = circuit.Solution, session.own_limits
+    slow = (
+        solution.MostIterationsDone > limits["maxiterations"] or solution.ControlIterations >= limits["maxcontroliter"]
     )
-    rows = {name: row for row, name in enumerate(circuit.PDElements.AllNames)}
+    survey = Survey(
+        branches=[],
+        loads=[],
+        shunts=[],
+        sources=[],
+        name=circuit.Name,
+        guards=session.guards,
+        switch_controls=session.switch_controls(),
+        duplicates=model.duplicates,
+        low_limits=tuple(option for option, most in limits.items() if most < ITERATIONS),
+        needs_plan=slow or not model.snapshot,
+        conductors=sizes[0],
+        terminals=sizes[1],
+        solution_hz=solution.Frequency,
+        source_hz=[],
+    )
+    rows = {name: row for row, name in enumerate([*circuit.PDElements.AllNames, *session.in_series])}
     states = {name: _state_of(session, name) for name in rows}
     for name, (enabled, opened, _) in states.items():
         if name.startswith("Line.") and (opened or not enabled):
             session.element(name).Enabled = True
             for end in opened:
                 session.element(name).Close(end, 0)
-    with suppress(package().DSSException):  # A line that the model disables may have no impedance.
-        circuit.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
+    solution.BuildYMatrix(_WHOLE_MATRIX, True)
     for full_name in circuit.AllElementNames:
         kind, _, name = full_name.partition(".")
         kind = kind.lower()
-        if full_name not in rows and kind not in ("load", "vsource", "indmach012", "fault", *GENERATORS):
+        if full_name not in rows and kind not in ("load", "vsource", "indmach012", "vsconverter", "fault", *GENERATORS):
             continue
         active = session.element(full_name)
         enabled = states[full_name][0] if full_name in rows else active.Enabled
@@ -202,9 +214,9 @@ def _series_ohm(active: Any, element: Element) -> Complexes:
     size = len(element.terminals[0][1])
     if not active.Enabled:
         return np.zeros((size, size), dtype=complex)
-    admittance = np.asarray(active.Yprim).view(complex).reshape(2 * size, 2 * size)
+    admittance = np.asarray(active.Yprim).view(complex).reshape(len(element.terminals) * size, -1)
     try:
-        return np.asarray(np.nan_to_num(np.linalg.inv(-admittance[:size, size:])))
+        return np.asarray(np.nan_to_num(np.linalg.inv(-admittance[:size, size : 2 * size])))
     except np.linalg.LinAlgError:
         return np.zeros((size, size), dtype=complex)
 

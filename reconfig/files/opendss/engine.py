@@ -1,5 +1,6 @@
 """The DSS-Extensions engine itself. Only a worker calls these."""
 
+import math
 import threading
 from contextlib import suppress
 from importlib import import_module
@@ -41,9 +42,23 @@ def option_names() -> tuple[str, ...]:
 
 def property_names(kind: str) -> tuple[str, ...]:
     """Of a class that the engine has, in the order of its positional values."""
-    engine = instance("names")
-    engine.Text.Command = "clear"
-    engine.Text.Command = "new circuit.names"
+    engine = _emptied()
     with suppress(package().DSSException):  # A control complains that it controls nothing, but it is created.
         engine.Text.Command = f"new {kind}.example"
     return tuple(name.lower() for name in engine.ActiveCircuit.ActiveDSSElement.AllPropertyNames)
+
+
+def number(formula: str) -> float:
+    """The value of one word, such as "(2 3 *)"; NaN if it has none. The engine's `Parser` would crash on that."""
+    engine = _emptied()
+    with suppress(package().DSSException):
+        engine.Text.Command = f"set loadmult={formula}"
+        return float(engine.ActiveCircuit.Solution.LoadMult)
+    return math.nan
+
+
+def _emptied() -> Any:
+    engine = instance("names")
+    engine.Text.Command = "clear"
+    engine.Text.Command = "new circuit.names"
+    return engine

@@ -9,7 +9,9 @@ from reconfig.files.source import suggestion
 
 MOST_BYTES = 2**29
 """Of all the files of a model together, each counted as often as it is named."""
-LEAST_BYTES = 2**12
+MOST_REREAD_BYTES, MOST_PASSES = 2**21, 10
+"""Of the scripts that are followed more than once: the first, and the second times the size of all scripts."""
+LEAST_BYTES = 2**10
 """What a file counts as at least, so that small files which name each other many times end too."""
 
 
@@ -18,6 +20,7 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self.path, self.files, self._bytes, self._share = path, dict[Path, None](), 0, path.drive.casefold()
+        self._followed, self._reread_left = set[Path](), MOST_REREAD_BYTES
 
     def find(self, written: str, suffix: str = "") -> Path | None:
         """The file or folder, with backslashes and in any letter case. OpenDSS also tries it with `suffix`."""
@@ -42,6 +45,17 @@ class Folder:
         self.spend(max(path.stat().st_size, LEAST_BYTES))
         self.files[path] = None
         return path
+
+    def follow(self, script: Path) -> None:
+        """Count a script that is about to be read, under its real path."""
+        size_bytes = script.stat().st_size
+        self._reread_left += -max(size_bytes, LEAST_BYTES) if script in self._followed else MOST_PASSES * size_bytes
+        self._followed.add(script)
+        if self._reread_left < 0:
+            raise InputError(
+                f"the same files are read again and again, past the limit of {MOST_PASSES} times the model's size and "
+                f"{MOST_REREAD_BYTES / 2**20:g} MiB. Redirect to each file once."
+            )
 
     def spend(self, size_bytes: int) -> None:
         self._bytes += size_bytes

@@ -41,6 +41,10 @@ class OpenDssModel:
     """Of those, each counted as often as it is named."""
     spellings: dict[str, str]
     """By class and name in folded case: the name as the model writes it."""
+    duplicates: frozenset[str]
+    """The keys of the elements that repeat another's name. They have a name of our own, which no plan can use."""
+    snapshot: bool
+    """Whether the script leaves OpenDSS in that mode."""
     coordinates: dict[str, tuple[float, float]]
     """By bus, in folded case: x and y, or longitude and latitude."""
     encoding: str

@@ -17,7 +17,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from reconfig.errors import MissingPackageError, ReconfigError
+from reconfig.errors import InputError, MissingPackageError, ReconfigError
 from reconfig.files.opendss import worker
 from reconfig.files.source import warn
 
@@ -100,7 +100,12 @@ def own_worker() -> Worker:
 @lru_cache(1024)
 def looked_up(function: Callable[..., Any], *arguments: str) -> Any:
     """The engine's answer to a question that always has the same one."""
-    return own_worker().call(function, *arguments)
+    with suppress(WorkerLostError):  # What the worker ran before may be the cause.
+        return own_worker().call(function, *arguments)
+    try:
+        return own_worker().call(function, *arguments)
+    except WorkerLostError:
+        raise InputError("OpenDSS crashed on this line. Check its values.") from None
 
 
 def _hand_back(used: Worker) -> None:

@@ -6,9 +6,10 @@ from pathlib import Path
 from reconfig.errors import InputError
 from reconfig.files.opendss.folder import Folder
 from reconfig.files.opendss.syntax import Word, words_of
-from reconfig.files.opendss.vocabulary import MOST, check_count, in_full
+from reconfig.files.opendss.vocabulary import MOST, count_of, in_full
 
 _VARIABLE = re.compile(r"(?<![^\s,=|(\[])@[^\s.,^|)\]]+")
+_NEGATIVE_NODE = re.compile(r"\.-0*[1-9]")
 _IN_ARRAY = ("file", "dblfile", "sngfile", "column", "header")
 
 
@@ -35,10 +36,12 @@ class Values:
     def checked(self, word: Word) -> Word:
         """A property or option under its full name, as the engine may have it."""
         if word.name in MOST:
-            check_count(word)
+            count_of(word)
+        if word.name.startswith("bus") and _NEGATIVE_NODE.search(word.value):
+            raise InputError(f"{word.name} is {word.value[:40]!r}; number its nodes from 1, with 0 for the earth.")
         if word.name.endswith("file"):
             return self._located(word)
-        if "=" not in word.value:
+        if "=" not in word.value or word.name == "expression":
             return word
         parts = list(in_full(words_of(word.value), _IN_ARRAY, f"way to give {word.name}"))
         text = " ".join(str(self._located(part) if part.name.endswith("file") else part) for part in parts)

@@ -16,6 +16,16 @@ from reconfig.files.opendss.syntax import Word, words_of
 
 HEAD = "Clear\nNew Circuit.c bus1=a basekv=12.47\nNew Line.one bus1=a bus2=b length=2 r1=0.4 x1=0.3\n"
 LOAD = "New Load.house bus1=b kv=12.47 kw=900 pf=0.9\n"
+SECOND = "New Line.two bus1=a bus2=b\n"
+METERED = """\
+New Line.two bus1=b bus2=c
+New Line.three bus1=c bus2=d
+New Load.far bus1=d kv=12.47 kw=500
+New EnergyMeter.m Line.one 1
+Set VoltageBases=[12.47]
+CalcV
+Solve
+"""
 pytestmark = pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
 
 
@@ -62,6 +72,18 @@ def assert_same(one, other):
         "New Transformer.t windings=2\n~ wdg=1 bus=b kv=12.47\n~ wdg=2 bus=c\n~ kv=0.48\nNew Load.x bus1=c kv=.48",
         "New LoadShape.s npts=2 mult=(file=shape.csv, col=2) useactual=yes\nEdit Load.house yearly=s",
         "New Line.two bus1=a bus2=b\nSet object=Line.one\nlength=11",
+        "New Load.x bus1=b kv=12.47 kw=5 pf=0.9\nBatchEdit Load.ho pf=0.8\n~ kw=2000",
+        "New Load.x bus1=b kv=12.47 kw=5\nEdit Load.house pf=0.8\nEdit Load.missing pf=1\n~ kw=2000",
+        "New LoadShape.s npts=(1 1 +) mult=[1 2]\nNew Load.x phases=(2 1 -) bus1=b.2 kv=7.2 kw=400",
+        "New Load.x bus1=b kv=12.47 status=fixed\0\n~ kw=700 ! note\0\nSet maxiterations=1000000",
+        f"{SECOND}New SwtControl.s Line.two normal=open state=closed\nReset",
+        f"{SECOND}New SwtControl.s Line.two normal=open state=closed\nReset monitors",
+        f"{METERED}Remove Line.three KeepLoad=yes EditString=(model=2)\nEdit Load.house kw=100",
+        f"{METERED}New LineCode.thick r1=0.01 x1=0.1\nReconductor Line.two Line.three thick EditString='length=9'",
+        f"{METERED}Set KeepList=[b] ReduceOption=default\nReduce",
+        f"{METERED}Set %growth=10\nNext year\nNext year",
+        f"{METERED}MakePosSeq",
+        f"{METERED}_InitSnap\n_SolveNoControl\n_SampleControls\n_DoControlActions\nFinishTimeStep",
     ],
 )
 def test_a_script_gives_the_circuit_that_opendss_builds_from_it(text, tmp_path):
@@ -116,7 +138,7 @@ def test_what_would_write_a_file_is_skipped_with_one_note(text, tmp_path, monkey
     (model := read_script(master)).compile(dss)
     assert "Load.house" in solved(dss)[0]
     assert list(tmp_path.iterdir()) == [master]
-    assert len(model.notes) == 1 and "master.dss, line " in model.notes[0]
+    assert len(model.notes) == 1 + ("mode=" in text) and "master.dss, line " in model.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -130,7 +152,12 @@ def test_what_would_write_a_file_is_skipped_with_one_note(text, tmp_path, monkey
         ("New Storage.s bus1=b dynad=mine", "user library"),
         ("BatchEdit PVSystem..* userm=mine", "user library"),
         ("CapControl.c.UserModel=mine", "user library"),
-        ("Reduce", "Reduce is not supported"),
+        ("NewActor", "Newactor is not supported"),
+        ("Remove Line.one EditString=(kw=1 yearl=a nonsense=2)", "no property of load"),
+        ("New Load.x bus1=b.-1", "number its nodes from 1"),
+        ("New Transformer.t phases=100 windings=100", "limit of 300 coils"),
+        ("New Line.x phases=(300 300 *)", "at most 100"),
+        ("New Line.x phases=three", "at most 100"),
         ("Nwe Line.x", "no command"),
         ("New Lien.x", "Did you mean 'line'"),
         ("New Line.x lenght=3", "Did you mean 'length'"),
@@ -160,6 +187,8 @@ def test_redirects_are_bounded_in_depth_and_in_size(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="nested more than"):
         read_script(tmp_path / "0.dss")
     written(tmp_path, "! the last\n", "12.dss")
+    with pytest.raises(InputError, match="read again and again"):
+        read_script(tmp_path / "0.dss")
     monkeypatch.setattr(folder, "MOST_BYTES", 2**20)
     with pytest.raises(InputError, match="larger than the limit"):
         read_script(tmp_path / "0.dss")
