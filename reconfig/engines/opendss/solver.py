@@ -16,9 +16,9 @@ from reconfig.files.opendss.model import OpenDssModel
 from reconfig.files.opendss.pool import WorkerLostError, own_worker
 from reconfig.support.arrays import Bools
 
-LEAST_S, S_PER_OBJECT, S_PER_MIB = 5.0, 1e-3, 1.0
+LEAST_S, S_PER_OBJECT, S_PER_MIB = 5.0, 3e-3, 1.0
 """The processor time that one compile and load flow may take: the first, and more for each object that the model
-defines and for its commands and shapes. Published feeders need a tenth of it at most."""
+defines and for its commands and shapes. Published feeders need about a tenth of it, or less."""
 _QUICK_TOLERANCE = 1e-6
 _CAUGHT_CRASH = "access violation"
 """What the engine says where it survives its own crash."""
