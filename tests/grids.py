@@ -91,3 +91,22 @@ def replay(net, result):
     for table, column in columns.items():
         assert net[table][column].tolist() == result.net[table][column].tolist()
     return order
+
+
+def by_hand(kv, lines, loads_mw):
+    """Bus 0 is the source. A line is (from, to, km), then its switches: whether the one at each end is closed, or None.
+
+    Lines have no charging, and each load is one customer.
+    """
+    net = empty()
+    pp.create_buses(net, len(kv), kv)
+    pp.create_ext_grid(net, 0, s_sc_max_mva=600, s_sc_min_mva=450, rx_max=0.1, rx_min=0.1)
+    first, second, km = zip(*(line[:3] for line in lines), strict=True)
+    pp.create_lines_from_parameters(net, first, second, km, 0.25, 0.12, 0.0, 0.4, endtemp_degree=80.0)
+    for index, line in enumerate(lines):
+        for bus, closed in zip(line[:2], line[3:], strict=False):
+            if closed is not None:
+                pp.create_switch(net, bus, index, "l", closed=closed, type="LBS")
+    p_mw = np.array(list(loads_mw.values()))
+    pp.create_loads(net, list(loads_mw), p_mw, 0.3 * p_mw)
+    return net

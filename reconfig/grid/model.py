@@ -83,21 +83,34 @@ class Steps:
 NODE_RISK = record_type(
     [
         ("weight", "f8", (3,)),  # By index: its share of all customers for SAIFI and SAIDI, and its load for ENS.
-        ("waiting", "f8", (3,)),  # What it adds to each index by waiting for repairs at its own voltage level.
+        ("waiting", "f8", (3,)),  # What it adds to each index by waiting for repairs.
+        ("zone", "i8"),  # At a bus of the core: its place in `Risks.zones`.
         ("source_z_pu", "c16"),  # At a bus of the core: the impedance behind the least fault current.
         ("max_fault_z_pu", "f8"),  # The most impedance at which that current meets its limit.
+        ("mesh_row", "i8"),  # In a mesh: where its row starts in `Risks.mesh_z_pu`,
+        ("mesh_column", "i8"),  # and its place in each row.
     ]
 )
 EDGE_RISK = record_type(
     [
         ("rate", "f8"),  # Faults a year.
         ("switching_hours", "f8"),  # Faults a year times the hours until switching has separated one.
-        ("waiting_hours", "f8"),  # At a transformer: the hours a year for which its higher side waits for repairs.
         ("protected", "i1", (2,)),  # 1 for a breaker at the from end, and at the to end.
+        ("in_mesh", "?"),  # Both its ends lie in one mesh of `Risks.mesh_z_pu`.
         ("fault_z_pu", "c16"),  # Its impedance for the least fault current,
         ("fault_ratio", "f8"),  # and its rated ratio.
     ]
 )
+CORE_ZONE = record_type(
+    [
+        ("above", "i8"),  # The nearest zone that lies on its every way to a source. That comes earlier.
+        ("behind", "f8", (3,)),  # The sums over its own nodes and edges.
+        ("waiting", "f8", (3,)),
+        ("rate", "f8"),
+        ("switching_hours", "f8"),
+    ]
+)
+"""A part of the core between breakers. The first holds the sources."""
 SAIFI, SAIDI, ENS = range(3)
 
 
@@ -107,13 +120,24 @@ class Risks(NamedTuple):
 
     nodes: Records
     edges: Records
+    zones: Records
+    """Empty if no fault reaches the core."""
+    mesh_z_pu: Complexes
+    """For each mesh of fixed lines on a feeder, row by row: the impedance between any two of its nodes."""
     most: Floats
     """The limits on SAIFI, SAIDI and the energy not supplied."""
     price_pu: Floats
     """What a unit of each adds to the cost of a state."""
 
 
-NO_RISKS = Risks(np.zeros(0, NODE_RISK), np.zeros(0, EDGE_RISK), np.full(3, np.inf), np.zeros(3))
+NO_RISKS = Risks(
+    np.zeros(0, NODE_RISK),
+    np.zeros(0, EDGE_RISK),
+    np.zeros(0, CORE_ZONE),
+    np.zeros(0, complex),
+    np.full(3, np.inf),
+    np.zeros(3),
+)
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def reliability_tables(engine: Engine, mode: Modes, after: pandapowerNet) -> tup
         no_feeders = pd.DataFrame(columns=["name", "substation", *_paired(_SUMS)]).rename_axis("feeder")
         return no_feeders, pd.DataFrame(columns=_LOAD_COLUMNS).rename_axis("load")
     net = scenario.before
-    labels = net.load.index[on := in_service(net.load)]
+    labels = net.load.index[on := np.flatnonzero(in_service(net.load))]
     loads = pd.DataFrame(
         {
             "name": names(net.load, labels),

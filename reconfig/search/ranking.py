@@ -16,6 +16,8 @@ from reconfig.options import Options
 from reconfig.support.arrays import Floats
 
 _VIOLATION_DECIMALS, _DECIMALS = 3, 9
+_LOADING_DECIMALS = 4
+"""Far above the noise of a load flow, so that the loss settles equal loadings."""
 _OVER_THE_VALUE = ("saifi", "saidi", "fault_ka")
 """Their excess is a share of the value, since the limit may be zero."""
 
@@ -58,7 +60,7 @@ class Ranking:
     def of_solved(self, solved: Solved, loops: int, operations: int, tolerated: Mapping[LimitKey, float]) -> Rank:
         figures, rows = solved.figures, solved.violations
         excess = _excess(rows) - np.array([tolerated.get(key, 0.0) for key in limit_keys(rows)])
-        loading_percent = np.fmax(figures.max_loading_percent, solved.peak_loading_percent)
+        loading_percent = np.fmax(figures.max_loading_percent, solved.peak_loading_percent).round(_LOADING_DECIMALS)
         objective = {"loss": 0.0, "reliability": figures.ens_mwh, "loading": loading_percent}[self.options.objective]
         rank = self.of(loops, figures.unsupplied_mw, excess, figures.loss_kw, operations)
         return rank._replace(objective=round(float(np.nan_to_num(objective)), _DECIMALS))

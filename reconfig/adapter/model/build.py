@@ -1,4 +1,7 @@
-"""From a validated network to a `Grid`."""
+"""From a validated network to a `Grid`.
+
+Its `operations` are the one account of the allowed states, which the search, the check and the proof all read.
+"""
 
 from dataclasses import dataclass
 
@@ -9,7 +12,7 @@ from reconfig.adapter.columns import numbers, positions
 from reconfig.adapter.limits import SOURCE_TABLES, Limits, is_source
 from reconfig.adapter.model.injections import Injections
 from reconfig.adapter.model.mapped import MappedGrid
-from reconfig.adapter.model.modes import Choices
+from reconfig.adapter.model.modes import Choices, charging_choices
 from reconfig.adapter.model.roles import Roles
 from reconfig.adapter.model.supply import keep_in_parallel, worth_modelling
 from reconfig.grid.flow.meshed import JOINT_PU
@@ -28,7 +31,7 @@ from reconfig.grid.model import (
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes, Records
 
 _NEVER_CLOSED = 100
-"""The operations to close a line that a lock holds open. It is a loop at one node, which no radial state closes."""
+"""The operations to close a line that has to stay open. It is a loop at one node, which no radial state closes."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class _Skeleton:
     """By edge: its branch."""
     edges: Records
     operations: Modes
+    movable: Bools
+    """By branch and end: whether the switches there may be operated."""
 
 
 def map_grid(
@@ -92,6 +97,7 @@ def map_grid(
     grid = Grid(nodes, edges, skeleton.operations, steps, upstream, slack, set_vm_pu, start_pu)
     edge_of_branch = np.full(len(branches.edges), -1)
     edge_of_branch[skeleton.kept[grid.operable]] = np.flatnonzero(grid.operable)
+    usable = choices.usable & skeleton.movable[branches.switch_edge, branches.switch_side]
     return MappedGrid(
         grid=grid,
         node_of_bus=node_of_bus,
@@ -100,7 +106,7 @@ def map_grid(
         branch_of_edge=skeleton.kept,
         node_of_point=skeleton.node,
         steps_down=roles.steps_down[skeleton.kept],
-        edge_of_switch=np.where(choices.usable, edge_of_branch[branches.switch_edge], -1),
+        edge_of_switch=np.where(usable, edge_of_branch[branches.switch_edge], -1),
         side_of_switch=branches.switch_side,
         device_of_switch=roles.device,
         consumption_mw=injections.consumption_mw,
@@ -125,9 +131,14 @@ def _skeleton(choices: Choices, roles: Roles, slack: Bools, wanted: Bools) -> _S
     label = components(len(live), first[fused], second[fused])
     node = np.where(live, np.cumsum(np.bincount(label, weights=live) > 0)[label] - 1, -1)
 
-    # A line that is held open at one end may still be charged from the other, or not: a loop with two open modes.
-    free_end = np.where(operations[:, OPEN_TO] >= 0, first, second)
-    looped = present & (operations[:, CLOSED] < 0) & (open_modes > 1) & live[free_end]
+    # A line that cannot conduct may still be charged from one end, or not: a loop with two open modes.
+    rows = np.flatnonzero(~operable & ~closed & (branches.edges["stub_pu"] != 0))
+    charging, movable = charging_choices(operations[rows], np.column_stack([live[first[rows]], live[second[rows]]]))
+    either = (charging >= 0).sum(axis=1) > 1
+    rows, charging, looped = rows[either], charging[either], np.zeros(len(first), dtype=bool)
+    free_end, may_move = first.copy(), np.ones((len(first), 2), dtype=bool)
+    looped[rows], may_move[rows] = True, movable[either]
+    free_end[rows] = np.where(charging[:, OPEN_TO] >= 0, first[rows], second[rows])
     # Any other fixed branch that is live at one end only gets a node of its own at the other.
     at_first = live[first] & (operable | (found == CLOSED) | (found == OPEN_TO)) & ~looped
     at_second = live[second] & (operable | (found == CLOSED) | (found == OPEN_FROM)) & ~looped
@@ -140,11 +151,13 @@ def _skeleton(choices: Choices, roles: Roles, slack: Bools, wanted: Bools) -> _S
     edges["z_pu"][joint[kept]] = JOINT_PU
     edges["downward"] = np.where(stub, 0, downward)[kept]
     operations = operations[kept]
-    operations[~(operable | looped)[kept]] = (0, -1, -1, -1)
+    operations[~operable[kept]] = (0, -1, -1, -1)
+    operations[looped[kept]] = charging
     operations[looped[kept], CLOSED] = _NEVER_CLOSED
     point = np.zeros(node.max() + 1, np.int64)
     point[node[live]] = np.flatnonzero(live)
-    return _Skeleton(node, np.append(point, np.where(at_first, first, second)[stub]), kept, edges, operations)
+    point = np.append(point, np.where(at_first, first, second)[stub])
+    return _Skeleton(node, point, kept, edges, operations, may_move)
 
 
 def _voltages(solved: pandapowerNet) -> Complexes:

@@ -7,32 +7,33 @@ from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import in_service, numbers, positions
 from reconfig.adapter.model.branches import Branches
+from reconfig.adapter.model.injections import power_mva
 from reconfig.adapter.model.mapped import MappedGrid
+from reconfig.adapter.model.profiles import Profiles
 from reconfig.adapter.model.roles import Roles
-from reconfig.grid.model import EDGE_RISK, ENS, NODE_RISK, SAIDI, SAIFI, reached
-from reconfig.grid.scoring.reliability import interruptions, sum_over_zones
+from reconfig.grid.model import CORE_ZONE, EDGE_RISK, ENS, NO_RISKS, NODE_RISK, SAIDI, SAIFI, Risks, reached
+from reconfig.grid.scoring.reliability import interruptions, on_loops, zones_of
 from reconfig.grid.topology import Topology
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Floats, Ints, Modes, Records
 
 DEFAULTS = {"failure_rate_per_km": 0.05, "repair_hours": 4.0, "switching_hours": 1.0}
 """Round figures for a mixed medium-voltage grid, used where neither a column of `line` nor an option gives one."""
+_LOAD_TABLES = ("load", "asymmetric_load", "motor")
 
 
 @dataclass(frozen=True)
 class Failures:
-    """Of one mapped grid. Loads are the rows of their table."""
+    """Of one mapped grid. Loads are the rows of `load`, then those of `asymmetric_load` and of `motor`."""
 
     mapped: MappedGrid
     edges: Records
     """Of type `EDGE_RISK`."""
-    station: Bools
-    """By node: the core, and the busbars at every level. An edge that leaves these is the head of a feeder."""
     customers: Floats
     load_mw: Floats
     node_of_load: Ints
     waiting_hours: Floats
-    """By load: the hours a year for which it waits for repairs at its own voltage level."""
+    """By load: the hours a year for which it waits for repairs."""
     defaults_used: tuple[str, ...]
 
     def by_load(self, mode: Modes) -> tuple[Floats, Floats]:
@@ -48,14 +49,36 @@ class Failures:
         total = self.customers.sum() or np.nan
         return np.array([self.customers @ rate / total, self.customers @ hours / total, self.load_mw @ hours])
 
-    def nodes(self) -> Records:
-        """Of type `NODE_RISK`, without limits on the fault current."""
-        nodes, share = np.zeros(len(self.station) + 1, NODE_RISK), self.customers / (self.customers.sum() or 1.0)
+    def risks(self, topology: Topology) -> Risks:
+        """The same for the search, without any limits."""
+        size, edges, ends = len(topology.core), self.edges.copy(), np.column_stack([topology.first, topology.second])
+        nodes, share = np.zeros(size + 1, NODE_RISK), self.customers / (self.customers.sum() or 1.0)
         for index, weight in ((SAIFI, share), (SAIDI, share), (ENS, self.load_mw)):
             np.add.at(nodes["weight"][:, index], self.node_of_load, weight)
             np.add.at(nodes["waiting"][:, index], self.node_of_load, weight * self.waiting_hours)
-        nodes["max_fault_z_pu"] = np.inf
-        return nodes[:-1]
+        nodes["max_fault_z_pu"], nodes = np.inf, nodes[:-1]
+        zones = _core_zones(nodes, edges, topology, self.mapped.grid.slack)
+        if topology.link.any():  # In a loop, a line with a breaker at each end interrupts nobody.
+            fixed = np.flatnonzero(~topology.operable)
+            harmless = fixed[on_loops(size, ends[fixed]) & edges["protected"][fixed].all(axis=1)]
+            edges["rate"][harmless] = edges["switching_hours"][harmless] = 0.0
+        return NO_RISKS._replace(nodes=nodes, edges=edges, zones=zones)
+
+
+def _core_zones(nodes: Records, edges: Records, topology: Topology, slack: Bools) -> Records:
+    """Of type `CORE_ZONE`. Each of the `nodes` gets its zone."""
+    ends, inside, protected = np.column_stack([topology.first, topology.second]), topology.core_edge, edges["protected"]
+    if not edges["rate"][inside].any() and protected[~inside][topology.core[ends[~inside]]].all():
+        return NO_RISKS.zones
+    every = np.ones((inside.sum(), 2), dtype=bool)
+    found = zones_of(ends[inside], every, protected[inside] != 0, slack)
+    zones, nodes["zone"] = np.zeros(len(found.above), CORE_ZONE), found.of_vertex
+    zones["above"] = found.above
+    for name in ("rate", "switching_hours"):
+        np.add.at(zones[name], found.of_edge, edges[name][inside])
+    for name, field in (("behind", "weight"), ("waiting", "waiting")):
+        np.add.at(zones[name], found.of_vertex[topology.core], nodes[field][topology.core])
+    return zones
 
 
 def failures_of(
@@ -64,49 +87,61 @@ def failures_of(
     roles: Roles,
     mapped: MappedGrid,
     topology: Topology,
-    closable: Bools,
-    load_mw: Floats,
+    profiles: Profiles | None,
     options: Options,
     *,
-    has_switches: bool,
+    closable: Bools,
+    own_switch: Bools,
 ) -> Failures:
-    """`closable` marks the branches that could carry supply after a fault, and `load_mw` is by row of `load`."""
+    """`closable` marks the branches that could carry supply after a fault.
+
+    `own_switch` marks the lines that count as having a switch at each end.
+    """
     grid, lines, first, second = mapped.grid, len(net.line), branches.first, branches.second
-    fed = np.zeros(len(roles.busbar), dtype=bool)
+    fed = np.append(topology.root, False)[mapped.node_of_point]
     fed[np.where(roles.steps_down > 0, second, first)[(roles.steps_down != 0) & branches.conducts]] = True
     within = branches.of("switch") & roles.busbar[first] & roles.busbar[second] & branches.conducts
-    in_core = np.append(topology.core, False)[mapped.node_of_point]
-    station = reached(len(fed), first[within], second[within], fed | in_core)
+    ends = np.column_stack([first, second])
+    at_station = reached(len(fed), first[within], second[within], fed)[ends]
 
     values, defaults_used = _line_data(net, options)
     rate, switching_hours, waiting_hours = np.zeros((3, len(first)))
-    rate[:lines] = (
-        values["failure_rate_per_km"] * numbers(net.line, "length_km") * ~(in_core[first] & in_core[second])[:lines]
-    )
+    in_transmission = roles.upstream[ends[:lines]].all(axis=1)
+    rate[:lines] = values["failure_rate_per_km"] * numbers(net.line, "length_km") * ~in_transmission
     switching_hours[:lines] = rate[:lines] * np.minimum(values["switching_hours"], values["repair_hours"])
     waiting_hours[:lines] = rate[:lines] * values["repair_hours"] - switching_hours[:lines]
-    at_station = np.column_stack([station[first], station[second]])
     separable = (branches.at_ends(np.ones(len(net.switch), dtype=bool)) > 0) | at_station
-    separable[:lines] |= not has_switches
-    waits = _waiting_hours(
-        branches, closable & (roles.steps_down == 0), separable, station & ~roles.standby, waiting_hours
-    )
+    separable[:lines] |= own_switch[:, None]
+    usable = closable & (branches.conducts | (roles.steps_down == 0))
+    sources = np.append(grid.slack, False)[mapped.node_of_point]
+    if roles.standby.any():  # A standby generator counts only where no other source reaches.
+        sources &= ~roles.standby | ~reached(len(fed), first[usable], second[usable], sources & ~roles.standby)
+    zones = zones_of(ends, np.column_stack([usable, usable]), separable, sources, roles.downward)
 
     kept, edges = mapped.branch_of_edge, np.zeros(len(grid.edges), EDGE_RISK)
     edges["rate"], edges["switching_hours"], edges["fault_ratio"] = rate[kept], switching_hours[kept], 1.0
-    edges["waiting_hours"] = (waits[np.where(roles.steps_down > 0, first, second)] * (roles.steps_down != 0))[kept]
     edges["protected"] = (roles.protected | at_station)[kept]
-    on, bus = in_service(net.load), positions(net.bus, net.load["bus"])
+    bus, on, customers, load_mw = _loads(net, profiles)
     return Failures(
         mapped=mapped,
         edges=edges,
-        station=np.bincount(mapped.node_of_point + 1, station, len(grid.nodes) + 1)[1:] > 0,
-        customers=numbers(net.load, "customers", 1.0) * on,
+        customers=np.nan_to_num(customers, nan=1.0) * on,
         load_mw=np.maximum(load_mw, 0) * on,
         node_of_load=np.where(on, mapped.node_of_bus[bus], -1),
-        waiting_hours=waits[bus],
-        defaults_used=(*defaults_used, *["customers"] * bool(np.isnan(numbers(net.load, "customers"))[on].any())),
+        waiting_hours=zones.sum_over_bottlenecks(waiting_hours)[bus],
+        defaults_used=(*defaults_used, *["customers"] * bool(np.isnan(customers[on]).any())),
     )
+
+
+def _loads(net: pandapowerNet, profiles: Profiles | None) -> tuple[Ints, Bools, Floats, Floats]:
+    """By load: its bus row, whether it is in service, its customers or NaN, and its mean power."""
+    parts = []
+    for name in _LOAD_TABLES:
+        if len(table := profiles.mean(net, name) if profiles else net[name]) or not parts:
+            load_mw = power_mva(name, table).real * numbers(table, "scaling", 1.0)
+            parts.append((positions(net.bus, table["bus"]), in_service(table), numbers(table, "customers"), load_mw))
+    bus, on, customers, load_mw = map(np.concatenate, zip(*parts, strict=True))
+    return bus, on, customers, load_mw
 
 
 def _line_data(net: pandapowerNet, options: Options) -> tuple[dict[str, Floats], list[str]]:
@@ -118,9 +153,3 @@ def _line_data(net: pandapowerNet, options: Options) -> tuple[dict[str, Floats],
         if given is None and np.isnan(numbers(net.line, name)).any():
             defaults_used.append(name)
     return values, defaults_used
-
-
-def _waiting_hours(branches: Branches, usable: Bools, separable: Bools, fed: Bools, hours: Floats) -> Floats:
-    """By point: the sum of `hours` over the branches after whose faults no switching can resupply it."""
-    ends, joined = np.column_stack([branches.first, branches.second]), np.column_stack([usable, usable])
-    return sum_over_zones(ends, joined, separable, fed, hours[:, None])[:, 0]

@@ -68,12 +68,12 @@ def injections_of(net: pandapowerNet, solved: pandapowerNet) -> Injections:
     def result(table: str, column: str, default: float = 0.0) -> Floats:
         return numbers(solved[f"res_{table}"].reindex(net[table].index), column, default)
 
-    def draw(into: Complexes, table: str, power_mva: Records, column: str = "bus", *, customer: bool = False) -> None:
+    def draw(into: Complexes, table: str, drawn_mva: Records, column: str = "bus", *, customer: bool = False) -> None:
         on, bus = used(table, column)
-        np.add.at(into, bus, power_mva[on])
+        np.add.at(into, bus, drawn_mva[on])
         attached[bus] = True
         if customer:
-            np.add.at(consumption, bus, np.maximum(power_mva[on].real, 0))
+            np.add.at(consumption, bus, np.maximum(drawn_mva[on].real, 0))
             has_customer[bus] = True
 
     def hold(table: str, voltage_pu: Floats | Complexes, column: str = "bus") -> None:
@@ -83,7 +83,7 @@ def injections_of(net: pandapowerNet, solved: pandapowerNet) -> Injections:
 
     for name in ("load", "storage", "sgen", "motor", "asymmetric_load", "asymmetric_sgen"):
         if len(net[name]):
-            power = _power_mva(name, net[name]) * numbers(net[name], "scaling", 1.0)
+            power = power_mva(name, net[name]) * numbers(net[name], "scaling", 1.0)
             draw(demand, name, -power if name.endswith("sgen") else power, customer=not name.endswith("sgen"))
     for name in ("ward", "xward"):
         if len(table := net[name]):
@@ -129,7 +129,7 @@ def _complex(table: pd.DataFrame, real: str, imaginary: str) -> Complexes:
     return np.asarray(numbers(table, real, 0.0) + 1j * numbers(table, imaginary, 0.0))
 
 
-def _power_mva(name: str, table: pd.DataFrame) -> Complexes:
+def power_mva(name: str, table: pd.DataFrame) -> Complexes:
     if name == "motor":
         p_mw = numbers(table, "pn_mech_mw") * numbers(table, "loading_percent") / numbers(table, "efficiency_percent")
         return np.asarray(p_mw + 1j * abs(p_mw) * np.sqrt(numbers(table, "cos_phi") ** -2.0 - 1))

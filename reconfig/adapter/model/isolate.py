@@ -22,10 +22,12 @@ BRANCHES = {
 
 @dataclass(frozen=True)
 class Isolation:
-    """Row masks. The switches and lines must stay as they are now, or the fault zone could be energised again."""
+    """Row masks. They keep the fault zone from being energised again."""
 
     switch: Bools
+    """These must stay as they are now."""
     line: Bools
+    """These must not be closed. A sound one may still be charged from outside the zone, or not."""
     bus: Bools
     """The fault zone: failed buses, and those that no switch separates from failed equipment."""
 
@@ -68,7 +70,7 @@ def isolate(
     for table, end in ends.items():
         broken = failed.get(table, np.zeros(len(net[table]), dtype=bool))
         held_branches[table] = broken | zone[end.bus].any(axis=1)
-        held[end.switch_rows[held_branches[table][end.switch_branch]]] = True
+        held[end.switch_rows[(broken if table == "line" else held_branches[table])[end.switch_branch]]] = True
         for row in np.flatnonzero(held_branches[table] & in_service(net[table])).tolist():
             if broken[row]:
                 cut = None if transmission[end.bus[row]].any() else _cut_of_failed(end, row, outside)

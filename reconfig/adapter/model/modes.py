@@ -27,7 +27,10 @@ class Choices:
 def choices_of(branches: Branches, roles: Roles, permissions: Permissions, injections: Injections) -> Choices:
     first, second, closed, switches = branches.first, branches.second, branches.conducts, branches.switches
     usable = permissions.switch & np.isin(switches.kind, ("l", "b"))
-    by_service = np.pad(permissions.by_service, (0, len(first) - len(permissions.by_service)))
+    at_fault, by_service = (
+        np.pad(by_line, (0, len(first) - len(by_line))) for by_line in (permissions.at_fault, permissions.by_service)
+    )
+    by_service &= branches.in_service | ~at_fault
     kept = roles.coupler & ~permissions.named
     if kept.any() or roles.standby.any():
         live = reached_downward(
@@ -40,7 +43,23 @@ def choices_of(branches: Branches, roles: Roles, permissions: Permissions, injec
             kept, by_service = kept | on_standby[branches.switch_edge], by_service & ~on_standby
     usable = ablest(usable & ~kept, switches.closed, roles)
     branches = _ganged(branches, usable, roles)
-    return Choices(branches, usable, _operations(branches, usable, by_service))
+    operations = _operations(branches, usable, by_service)
+    operations[at_fault & (operations[:, CLOSED] > 0), CLOSED] = -1
+    return Choices(branches, usable, operations)
+
+
+def charging_choices(operations: Modes, live: Bools) -> tuple[Modes, Bools]:
+    """For lines that cannot conduct: their operations anew, and the ends at which their switches may move.
+
+    `live` is by line and end. Such a line is charged from a live end, or `OFF` in whichever way is cheapest.
+    """
+    from_end = operations[:, [OPEN_TO, OPEN_FROM]]
+    from_end[live & (operations[:, [CLOSED]] == 0)] = 0  # Its other bus is out of service.
+    ways_off = np.column_stack([np.where(live, -1, from_end), operations[:, OFF]]).astype(np.int8)
+    choices = np.full_like(operations, -1)
+    choices[:, [OPEN_TO, OPEN_FROM]] = np.where(live, from_end, -1)
+    choices[:, OFF] = ways_off.view(np.uint8).min(axis=1).view(np.int8)
+    return choices, choices[:, [OPEN_FROM, OPEN_TO]] != 0
 
 
 def ablest(usable: Bools, closed: Bools, roles: Roles) -> Bools:

@@ -21,6 +21,8 @@ class Permissions:
     """By switch row: it may be operated, at least to isolate a fault."""
     by_service: Bools
     """By line row: it is operated through `in_service`."""
+    at_fault: Bools
+    """By line row: it has failed, or touches the fault zone, and so must not be closed."""
     named: Bools
     """By switch row: the user named it, so it is operated even if it is a busbar coupler."""
     has_switches: bool
@@ -61,7 +63,8 @@ def permissions_of(
     free_line[line[~free_switch[on_line]]] = False
     could_be_freed = low_line & free_line & ~by_service
     could_be_freed[line[usable[on_line]]] = False
-    return Permissions(usable, by_service & free_line, named, bool(has_switches), bool(could_be_freed.any()))
+    at_fault = np.zeros(lines, dtype=bool)
+    return Permissions(usable, by_service & free_line, at_fault, named, bool(has_switches), bool(could_be_freed.any()))
 
 
 def _selected(net: pandapowerNet, elements: Elements, option: str) -> tuple[dict[str, Bools], Bools]:

@@ -52,13 +52,15 @@ class Profiles:
         effect = csr_array((scale, (np.concatenate(nodes), np.arange(len(scale)))), (len(base_pu), len(scale)))
         return Series(base_pu - effect @ np.concatenate(own), effect, self._values, self.hours / self.hours.sum())
 
-    def mean(self, net: pandapowerNet, table: str, column: str) -> Floats:
-        """By row: the mean over the hours."""
-        mean = numbers(net[table], column)
-        for *key, rows, values in self.series:
-            if key == [table, column]:
+    def mean(self, net: pandapowerNet, table: str) -> pd.DataFrame:
+        """The table with the mean over the hours in each column that has a profile."""
+        frame: pd.DataFrame = net[table].copy(deep=False)
+        for name, column, rows, values in self.series:
+            if name == table:
+                mean = numbers(frame, column)
                 mean[rows] = np.average(values, axis=0, weights=self.hours)
-        return mean
+                frame[column] = mean
+        return frame
 
     def set_step(self, net: pandapowerNet, step: int) -> None:
         for table, column, rows, values in self.series:

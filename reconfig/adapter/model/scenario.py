@@ -228,7 +228,7 @@ class Scenario:
         net, allowed = copy_of(self.before), self.permissions
         failed = resolve(net, self.options.outage, "outage", ("line", "trafo", "trafo3w", "bus"))
         held = isolate(net, failed, allowed.switch, allowed.by_service, self.transmission)
-        allowed = replace(allowed, switch=allowed.switch & ~held.switch, by_service=allowed.by_service & ~held.line)
+        allowed = replace(allowed, switch=allowed.switch & ~held.switch, at_fault=held.line)
         branches, injections = branches_of(net, self.limits), injections_of(net, self.before)
         choices = choices_of(branches, self.roles, allowed, injections)
         closable = branches.present & (choices.operations[:, CLOSED] >= 0)
@@ -246,32 +246,22 @@ class Scenario:
         return map_grid(net, self.before, choices, self.roles, injections, self.limits, self.transmission)
 
     def _failures(self, net: pandapowerNet, branches: Branches, mapped: MappedGrid, topology: Topology) -> Failures:
-        """A branch helps after a fault if it is in service, or a tie of a grid without switches, and not isolated."""
+        """A branch helps after a fault if it is in service, or a line that may be put in service, and not isolated."""
         lines, closable = len(net.line), branches.in_service & branches.present
-        if not self.permissions.has_switches:
-            closable[:lines] = branches.present[:lines] & ~self.baseline.unusable_lines
+        switched = branches.at_ends(mapped.edge_of_switch >= 0).any(axis=1) & branches.in_service
+        own_switch = (self.permissions.by_service & ~switched[:lines]) | (not self.permissions.has_switches)
+        closable[:lines] |= own_switch & branches.present[:lines] & ~self.baseline.unusable_lines
         if net is not self.before:
-            closable &= branches.conducts | np.isin(np.arange(len(closable)), mapped.branch_of_edge[topology.operable])
-        p_mw = self.profiles.mean(net, "load", "p_mw") if self.profiles else numbers(net.load, "p_mw")
-        return failures_of(
-            net,
-            branches,
-            self.roles,
-            mapped,
-            topology,
-            closable,
-            p_mw * numbers(net.load, "scaling"),
-            self.options,
-            has_switches=self.permissions.has_switches,
-        )
+            ties = mapped.branch_of_edge[topology.operable & (topology.first != topology.second)]
+            closable &= branches.conducts | np.isin(np.arange(len(closable)), ties)
+        given = net, branches, self.roles, mapped, topology, self.profiles, self.options
+        return failures_of(*given, closable=closable, own_switch=own_switch)
 
     def _risks(self) -> Risks:
         if np.isinf(self.most_indices).all() and self.options.objective != "reliability" and not self.fault_model:
             return NO_RISKS
-        risks = Risks(self.failures.nodes(), self.failures.edges.copy(), self.most_indices, np.zeros(3))
-        if self.fault_model:
-            self.fault_model.fill(risks, self.mapped)
-        return risks
+        risks = self.failures.risks(self.topology)._replace(most=self.most_indices)
+        return self.fault_model.added_to(risks, self.mapped, self.topology) if self.fault_model else risks
 
     def _rated_pu(self) -> Floats:
         limits = replace(

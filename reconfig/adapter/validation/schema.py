@@ -105,7 +105,7 @@ OPTIONAL: dict[str, dict[str, Rule]] = {
 
 READ_ONLY: dict[str, dict[str, Rule]] = {
     "line": _rules(blank_or_amount="failure_rate_per_km repair_hours switching_hours"),
-    "load": _rules(blank_or_amount="customers"),
+    **dict.fromkeys(("load", "asymmetric_load", "motor"), _rules(blank_or_amount="customers")),
     "switch": _rules(blank_or_not_negative="in_ka"),
     "ext_grid": _rules(blank_or_number="max_p_mw"),
     "gen": _rules(blank_or_number="max_p_mw sn_mva"),

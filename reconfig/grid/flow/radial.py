@@ -154,6 +154,7 @@ class Flow:
                 worst=np.zeros(items, WORST),
                 least=np.full((items if self._tracked is not None else 0, steps), np.inf),
                 exposed=np.zeros(size + feeders if len(self.net.risks.nodes) else 0, EXPOSED_NODE),
+                zones=np.zeros(len(self.net.risks.zones), EXPOSED_NODE),
                 linear=np.zeros(size + feeders if self.holders else 0, LINEAR_NODE),
                 ports=np.zeros(ports, np.int64),
                 port_equations=np.zeros((ports, ports + 1)),

@@ -6,7 +6,7 @@ The violation score adds, for each broken limit in each step, a fixed amount and
 import math
 
 from reconfig.grid.model import DISTRIBUTION
-from reconfig.grid.scoring.risks import fault_current_shortfall, score_interruptions
+from reconfig.grid.scoring.risks import copy_exposure, fault_current_shortfall, score_core_zones, score_interruptions
 from reconfig.grid.sweep.chord import balance_core, norm2
 from reconfig.grid.sweep.core import Factors
 from reconfig.grid.sweep.iteration import sweep, trace
@@ -166,13 +166,14 @@ def _score_risks(net: SweepModel, state: State, work: Workspace, feeders: int, w
     """Returns the violation of the limits on the indices or, unless `whole`, its change."""
     total, before = work.total[0], state.total[0]
     score_interruptions(net, state, work, feeders)
+    score_core_zones(net, state, work, feeders, whole)
     for at in range(total.swept_nodes):
         shortfall = fault_current_shortfall(net, work, at, feeders)
         if shortfall > INDEX_SLACK:
             work.feeder[work.swept[at].feeder].violation += PER_VIOLATION + 100 * shortfall
     total.indices_violation = total.risk_pu = 0.0
     for index in range(3):
-        value = 0.0 if whole else before.indices[index]
+        value = total.core_indices[index] + (0.0 if whole else before.indices[index] - before.core_indices[index])
         for feeder in range(feeders):
             value += work.feeder[feeder].indices[index] - (
                 0.0 if whole else state.feeder[work.heads[feeder]].indices[index]
@@ -251,6 +252,7 @@ def commit(net: SweepModel, core: Factors, state: State, work: Workspace, feeder
     state.total[0].indices_violation, state.total[0].risk_pu = total.indices_violation, total.risk_pu
     for index in range(3):
         state.total[0].indices[index] = total.indices[index]
+        state.total[0].core_indices[index] = total.core_indices[index]
     if whole:
         state.total[0].core_violation = total.core_violation
         for at in range(len(core.buses)):
@@ -262,6 +264,7 @@ def commit(net: SweepModel, core: Factors, state: State, work: Workspace, feeder
         kept.loss_pu, kept.violation, kept.slope_pu = fresh.loss_pu, fresh.violation, fresh.slope_pu
         for index in range(3):
             kept.indices[index] = fresh.indices[index]
+        copy_exposure(kept, fresh)
         for step in range(steps):
             state.port_power_pu[bus, step] += work.feeder_power_pu[feeder, step] - state.feeder_power_pu[head, step]
             state.feeder_power_pu[head, step] = work.feeder_power_pu[feeder, step]

@@ -9,7 +9,10 @@ from reconfig.support.by_reference import by_reference
 PLACE = record_type([("parent", "i4"), ("edge", "i4"), ("head", "i4"), ("depth", "i4")])
 """Where a node hangs in the tree. Core nodes have no parent (-1)."""
 
-FEEDER = record_type([("loss_pu", "f8"), ("violation", "f8"), ("slope_pu", "f8"), ("indices", "f8", (3,))])
+_EXPOSURE = [("behind", "f8", (3,)), ("rate", "f8"), ("switching_hours", "f8")]
+"""The customers behind a point, and the faults behind it that no breaker there clears."""
+
+FEEDER = record_type([("loss_pu", "f8"), ("violation", "f8"), ("slope_pu", "f8"), ("indices", "f8", (3,)), *_EXPOSURE])
 """Sums over one feeder. The slope is how its loss follows the voltage at its head."""
 
 TOTAL = record_type(
@@ -19,6 +22,7 @@ TOTAL = record_type(
         ("core_loss_pu", "f8"),
         ("core_violation", "f8"),
         ("indices", "f8", (3,)),  # SAIFI, SAIDI and energy not supplied, if the grid has risks.
+        ("core_indices", "f8", (3,)),  # The part of them that is due to faults which reach the core.
         ("indices_violation", "f8"),  # The part of the violation that their limits cause.
         ("risk_pu", "f8"),  # What they add to the cost.
         ("operations", "i8"),
@@ -50,8 +54,8 @@ SWEPT_NODE = record_type(
 LINEAR_NODE = record_type([("a", "c16"), ("c", "c16"), ("m", "c16"), ("n", "c16"), ("residual", "c16"), ("holds", "?")])
 """A swept node in one step of Newton's method; see `reconfig.grid.sweep.newton`."""
 
-EXPOSED_NODE = record_type([("behind", "f8", (3,)), ("rate", "f8"), ("switching_hours", "f8"), ("fault_z_pu", "c16")])
-"""A swept node: the customers behind it, and the faults behind it that no breaker there clears."""
+EXPOSED_NODE = record_type([*_EXPOSURE, ("fault_z_pu", "c16"), ("gate", "i8")])
+"""A swept node. In a mesh, its gate is the swept node at which supply enters that; elsewhere, itself."""
 
 STEP = record_type([("violation", "f8"), ("min_vm2", "f8"), ("max_vm2", "f8"), ("max_use2", "f8")])
 """The extremes of one step. Voltages are squared, and so is the use, a current over its limit."""
@@ -135,6 +139,7 @@ class Workspace(NamedTuple):
     least: Floats
     """For each of those and each step: the least excess in any state solved so far. Empty unless that is tracked."""
     exposed: Records
+    zones: Records
     linear: Records
     ports: Ints
     port_equations: Floats

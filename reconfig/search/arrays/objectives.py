@@ -1,13 +1,14 @@
 """The objectives other than the loss, and the limits on reliability that no state meets. The loss settles ties."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from reconfig.grid.flow.meshed import summary_of
+from reconfig.grid.flow.meshed import summaries_by_step, summary_of
 from reconfig.grid.flow.radial import loss_kw, violation
 from reconfig.grid.flow.series import Scanner
-from reconfig.grid.model import Grid
+from reconfig.grid.model import OPEN_FROM, OPEN_TO, Grid
 from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.grid.task import Task
 from reconfig.options import Options
@@ -22,6 +23,8 @@ _SAME_LOADING = 1e-5
 """Highest loadings that differ by less than this share are equal."""
 _FIRST_STEP, _MOST_CAPS = 0.05, 14
 """The share by which the first cap on the loading lies below the highest, and the searches under such caps."""
+_HIGH_VM_PU = 1.2
+"""Above any voltage at which a grid is run."""
 
 
 def least_indices(
@@ -59,6 +62,8 @@ def least_loading(task: Task, options: Options, best: Proposal) -> Proposal:
         else:
             tried = trial.states_tried
             break
+    if _highest_charging(task, best.mode) > highest:  # The search does not see the loading of open lines.
+        tried = None
     return replace(best, states_tried=tried, unmeetable=first.unmeetable, not_pursued=first.not_pursued)
 
 
@@ -73,7 +78,17 @@ def _highest_loading(task: Task, mode: Modes, options: Options) -> float:
     if task.scanner is None:
         return summary_of(rated, mode).max_use
     with threads(options.threads) as pool:
-        return float(np.sqrt(Scanner(rated, task.scanner.series).scan(mode, pool).step["max_use2"].max()))
+        highest = float(np.sqrt(Scanner(rated, task.scanner.series).scan(mode, pool).step["max_use2"].max()))
+    cases = rated.steps.checked & (rated.steps.weight == 0)  # Steps with a weight only stand for those scanned.
+    by_step = summaries_by_step(rated, mode) if cases.any() else ()
+    return max([highest, *(summary.max_use for summary, *_ in compress(by_step, cases))])
+
+
+def _highest_charging(task: Task, mode: Modes) -> float:
+    """At least the highest loading of a line that is open at one end."""
+    charged = (mode == OPEN_FROM) | (mode == OPEN_TO)
+    loading = _HIGH_VM_PU * abs(task.grid.edges["stub_pu"][charged]) / task.rated_pu[charged].min(axis=1)
+    return float(loading.max(initial=0))
 
 
 def _current_limits(grid: Grid) -> Floats:

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from reconfig.grid.flow.radial import converged
+from reconfig.grid.flow.radial import converged, violation
 from reconfig.grid.model import ENS
 from reconfig.grid.task import Task
 from reconfig.options import Options
 from reconfig.search.arrays.effort import budget_of
+from reconfig.search.arrays.exchange.moves import SAME_VIOLATION
 from reconfig.search.arrays.exchange.searcher import exchanged
 from reconfig.search.arrays.least_cost import least_cost
 from reconfig.search.arrays.objectives import least_indices, least_loading
@@ -44,5 +45,7 @@ def runners_up(task: Task, proposal: Proposal, count: int) -> list[Modes]:
     searcher, state = proposal.searcher, proposal.state
     work = budget_of("normal", searcher.flow).finish
     scored = searcher.score_exchanges(state, work, _TRIES_FOR_RUNNERS_UP, whole=False)
+    if task.grid.nodes["standby"].any():  # The check would take the use of a standby source for a saving.
+        scored = scored[scored["violation"] <= violation(state) + SAME_VIOLATION]
     best = scored[np.lexsort((scored["cost_pu"], scored["violation"].round(6)))[:count]]
     return [real_mode(task, exchanged(state.mode, exchange)) for exchange in best]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from reconfig.adapter.columns import in_service
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.validation.faults import place
@@ -118,6 +119,8 @@ def _by_enumeration(scenario: Scenario, proposal: Proposal, plan: CheckedPlan) -
 def _conditions(scenario: Scenario, plan: CheckedPlan) -> Iterator[str]:
     if scenario.options.outage or (scenario.task.needs_supply & ~live_nodes(scenario.grid, plan.mode)).any():
         yield "It covers the states that supply at least the customers whom this one supplies."
+    if (in_service(scenario.net.bus) & (scenario.mapped.node_of_bus < 0) & ~scenario.supplied_as_found).any():
+        yield "Buses that are dead and empty as found stay off, unless they lie on a loop."
     yield "Loads, generation, taps and source voltages are as given, and only the switches that may be operated move."
 
 

@@ -111,6 +111,7 @@ def test_the_zone_is_the_smallest_possible_and_cannot_be_energised_again(seed):
     zone = set(net.bus.index[isolation.bus])
     assert zone == smallest & set(buses)
     assert (usable & found)[net.switch.closed != found].all()
-    worst = conductors(net, ~isolation.switch, ~isolation.line)
+    on_held_line = (net.switch.et == "l") & net.switch.element.isin(net.line.index[isolation.line])
+    worst = conductors(net, ~isolation.switch & ~on_held_line, ~isolation.line)
     for node in [("line", line), *zone]:
         assert nx.node_connected_component(worst, node) & set(buses) <= zone
