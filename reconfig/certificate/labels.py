@@ -53,10 +53,13 @@ def guess_w(path: Any, p: float, q: float) -> float:
 
 @inner_kernel
 def _with_shunt(label: Label, shunt_pu: complex, path: Any, w: float) -> Label:
-    """What a shunt consumes is proportional to 1 / w, which lies above its tangent. What it supplies is exact."""
+    """What a shunt consumes is proportional to 1 / w, which lies above its tangent. What it supplies is exact.
+
+    In a wide range, as behind a small transformer, the tangent would fall below zero. The least value then serves.
+    """
     cost, p, q, m, n, charging, p_back, q_back = label
     g, b = shunt_pu.real, shunt_pu.imag
-    value, slope = (2 / w - path.w_low / (w * w), -1 / (w * w)) if path.w_high < math.inf else (0.0, 0.0)
+    value, slope = (2 / w - path.w_low / (w * w), -1 / (w * w)) if path.w_high < 2 * w else (1 / path.w_high, 0.0)
     cost, p, m, p_back = cost + g * value, p + g * value, m + g * slope, p_back - g / path.w_low
     if b > 0:
         return cost, p, q - b / path.w_low, m, n, charging + b, p_back, q_back + b / path.w_high

@@ -93,7 +93,7 @@ class _Prover:
 
     @property
     def gap(self) -> float:
-        return max(1 - self.bound_pu / self.best.loss_pu, 0.0)
+        return max(1 - self.bound_pu / self.best.loss_pu, 0.0) if self.best.loss_pu > 0 else 0.0
 
     def _cover(self, layouts: list[Layout]) -> None:
         """Raise the bound to the least of those of the layouts, which together hold every state."""
