@@ -83,7 +83,8 @@ def _by_element(operations: pd.DataFrame) -> pd.DataFrame:
 
 def _stages(shortlist: Shortlist, plan: CheckedPlan) -> Iterator[tuple[str, float, str]]:
     yield "as found", loss_kw_before(shortlist.engine), shortlist.engine.name
-    yield from ((stage, loss_kw, "fast AC") for stage, loss_kw in shortlist.stages)
+    for later, (stage, loss_kw) in enumerate(shortlist.stages):  # Scripts find the first by its source.
+        yield stage, loss_kw, "fast AC, continued" if later else "fast AC"
     yield shortlist.last_stage, plan.loss_kw, shortlist.engine.name
 
 

@@ -68,7 +68,18 @@ def verdict(findings: Findings) -> str:
     """The status, and what it takes to get there."""
     operations = len(findings.switching)
     work = f"It takes {counted(operations, 'operation')}." if operations else "No switch is operated."
-    return f"{_STATUS[findings.status]} {work}"
+    return f"{_status(findings)} {work}"
+
+
+def _status(findings: Findings) -> str:
+    """A run that stops short of the best state on purpose does not claim to have it."""
+    share, method = findings.options.get("saving_share", 1), findings.options.get("method")
+    if findings.status in ("improved", "unchanged"):
+        if share < 1 and findings.status == "improved":
+            return f"This is the shortest plan found that brings {100 * share:g} % of the best saving found."
+        if method:
+            return f'This is the switch state that the method "{method}" gives.'
+    return _STATUS[findings.status]
 
 
 def alternatives(findings: Findings) -> list[str]:

@@ -42,8 +42,10 @@ def optimise(task: Task, cells: Cells, sheddable: Bools, options: Options, threa
     starts = [flow.solve(supplying)]
     given = known if cells.mode is None else (cells.mode, *known)
     starts += [flow.solve(as_radial(grid, topology, mode), starts[0]) for mode in given]
+    stages: tuple[tuple[str, float], ...] = ()
     if cells.mode is not None and options.method != "paper":
-        starts[1] = rounded(flow, starts[1])
+        trees, starts[1] = starts[1], rounded(flow, starts[1])
+        stages = ("transport cells", loss_kw(trees)), ("branch exchange", loss_kw(starts[1]))
     nearest = starts[0]
     if (may_shed := bool((sheddable & task.needs_supply).any())) and task.cut_off.any():
         nearest = flow.solve(as_radial(grid, topology, nearest_radial(task, task.needs_supply & ~sheddable)))
@@ -72,12 +74,11 @@ def optimise(task: Task, cells: Cells, sheddable: Bools, options: Options, threa
         mode = real_mode(task, state.mode)
         if options.max_operations is not None and task.grid.operations_of(mode) > options.max_operations:
             state, mode = nearest, real_mode(task, nearest.mode)
-    tree_loss_kw = None if cells.mode is None else loss_kw(starts[1])
-    return Proposal(mode, task.grid, searcher, state, nearest.mode, tried, tree_loss_kw, cells.converged)
+    return Proposal(mode, task.grid, searcher, state, nearest.mode, tried, stages, cells.converged)
 
 
 def rounded(flow: Flow, trees: State) -> State:
-    """Settle where the customers go whom the transport flow splits, by exchanges at the same quadratic costs."""
+    """A whole descent of branch exchanges at fixed currents. It may move customers to another cell."""
     searcher = Searcher(flow, 0.0)
     if not converged(trees):
         return trees

@@ -25,8 +25,8 @@ class Proposal:
     """The allowed radial state that takes the fewest operations."""
     states_tried: int | None = None
     """Set if these are all the states there are."""
-    tree_loss_kw: float | None = None
-    """The loss of the shortest-path trees in the transport cells."""
+    stages: tuple[tuple[str, float], ...] = ()
+    """The loss after each stage that led up to the last."""
     transport_converged: bool = True
     unmeetable: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The limits that no state found meets. Node n is n, and edge e follows the task's nodes."""

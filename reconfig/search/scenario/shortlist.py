@@ -51,9 +51,7 @@ class ArrayShortlist(Shortlist):
         self.only_state = not scenario.topology.exchangeable
         if not scenario.approximated and not scenario.task.approximates_risks:
             self.proved_among = proposal.states_tried
-        self.stages, self.last_stage = [], _LAST_STAGES[method]
-        if proposal.tree_loss_kw is not None and method != "paper":
-            self.stages.append(("transport cells", proposal.tree_loss_kw))
+        self.stages, self.last_stage = list(proposal.stages), _LAST_STAGES[method]
 
     def candidates(self) -> list[Candidate]:
         grid, proposal = self._scenario.grid, self._proposal
@@ -63,7 +61,7 @@ class ArrayShortlist(Shortlist):
     def runners_up(self, leader: CheckedPlan | None, error: float) -> list[Candidate]:
         """From the second round on, the search runs again with approximated equipment at its output in the leader."""
         scenario, proposal, self._rounds = self._scenario, self._proposal, self._rounds + 1
-        exact = not scenario.approximated and abs(error) <= agreement(self.engine)
+        exact = not (scenario.approximated or scenario.task.approximates_risks) and abs(error) <= agreement(self.engine)
         if (
             exact
             or scenario.options.method != "refined"
@@ -72,7 +70,7 @@ class ArrayShortlist(Shortlist):
         ):
             return []
         if self._rounds > 1:
-            if leader is None:
+            if leader is None or not scenario.approximated:
                 return []
             scenario = scenario.following(leader.solved.net)
             proposal = best_state(scenario.task, scenario.options)
