@@ -135,7 +135,7 @@ def failures_of(
 
 def _loads(net: pandapowerNet, profiles: Profiles | None) -> tuple[Ints, Bools, Floats, Floats]:
     """By load: its bus row, whether it is in service, its customers or NaN, and its mean power."""
-    parts = []
+    parts: list[tuple[Ints, Bools, Floats, Floats]] = []
     for name in _LOAD_TABLES:
         if len(table := profiles.mean(net, name) if profiles else net[name]) or not parts:
             load_mw = power_mva(name, table).real * numbers(table, "scaling", 1.0)

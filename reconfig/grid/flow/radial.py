@@ -4,6 +4,7 @@ import copy
 import threading
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,7 @@ class Flow:
         other.grid, other.net = replace(self.grid, nodes=nodes), self.net._replace(nodes=nodes)
         return other
 
-    def with_risks(self, **changes: Floats) -> "Flow":
+    def with_risks(self, **changes: Any) -> "Flow":
         """The same grid with other limits on the reliability indices (`most`), or other prices (`price_pu`)."""
         other, risks = copy.copy(self), self.grid.risks._replace(**changes)
         other.grid, other.net = replace(self.grid, risks=risks), self.net._replace(risks=risks)
