@@ -40,6 +40,12 @@ def ring(folder, more="open line.Tie term=1", text=RING):
     return path
 
 
+def least_sound_kw(feeder, master):
+    """A state may put both ends of a load on one phase, which saves loss and is no supply."""
+    circuits = (judged(master, feeder.plan(opened)) for opened in feeder.states())
+    return min(loss_kw(circuit) for circuit in circuits if load_voltages_pu(circuit).min() > 0.7)
+
+
 def actions(result):
     return dict(zip(result.switching["name"], result.switching["action"], strict=True))
 
@@ -48,7 +54,7 @@ def actions(result):
 def test_the_plan_is_the_best_of_all_states(seed, tmp_path):
     feeder = random_feeder(seed)
     master, states = feeder.write(tmp_path), feeder.states()
-    least_kw = min(loss_kw(judged(master, feeder.plan(opened))) for opened in states)
+    least_kw = least_sound_kw(feeder, master)
     result, circuit = run(master, ignore_limits=True)
     assert open_lines(circuit) in states
     assert result.loss_kw_after == pytest.approx(loss_kw(circuit), rel=1e-5)
@@ -107,7 +113,7 @@ def test_a_meshed_model_is_made_radial(seed, tmp_path):
     feeder.text = [line for line in "\n".join(feeder.text).splitlines() if "swtcontrol" not in line]
     feeder.opened = set()
     master, states = feeder.write(tmp_path), feeder.states()
-    least_kw = min(loss_kw(judged(master, feeder.plan(opened))) for opened in states)
+    least_kw = least_sound_kw(feeder, master)
     result, circuit = run(master, ignore_limits=True)
     assert open_lines(circuit) in states and loss_kw(circuit) == pytest.approx(least_kw, rel=1e-4)
     assert any("arrived meshed" in note for note in result.notes)

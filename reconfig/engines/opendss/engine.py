@@ -77,11 +77,13 @@ class OpenDssEngine(Engine):
         self.load_mw, self.has_source = self._by_bus(np.ones_like(found.fed)), bool(self.wiring.source.any())
         self._as_found: Solved | None = None
         if self._solver.converges:
-            self._as_found = self._solved(network.wiring.found, found, [])
+            self._as_found = self._solved(network.wiring.found, found, self._orders.as_found)
         if self._as_found:
             self.cautions += tuple(remarks.without_voltage(survey, self._as_found.service, self.gauges))
         self.before = (
-            self.as_found.net if self.as_found else self._outline.switched(network.wiring.found, self._plan([]))
+            self.as_found.net
+            if self.as_found
+            else self._outline.switched(network.wiring.found, self._plan(self._orders.as_found))
         )
 
     @classmethod

@@ -50,6 +50,7 @@ def permissions_of(network: Network, options: Options, transmission: Bools) -> P
     """The lines marked as switches or, in a model that marks none, all single lines. `transmission` is by bus."""
     branches = network.survey.branches
     whole = np.array([line.kind == "line" and len(set(line.conducts)) == 1 for line in branches], dtype=bool)
+    whole &= [line.key not in network.survey.duplicates for line in branches]  # No command can name those.
     usable = whole & network.carries_phases & ~transmission[network.ends].any(axis=1)
     marked = np.array([line.is_switch for line in branches], dtype=bool)
     wanted_rows = usable if options.switchable == "all" else marked if marked.any() else usable & ~_doubled(network)
@@ -67,7 +68,7 @@ def permissions_of(network: Network, options: Options, transmission: Bools) -> P
 
 
 def _doubled(network: Network) -> Bools:
-    """By branch: it is closed, and so is another between the same poles. Such cables are laid in parallel on purpose."""
+    """By branch: it is closed, and so is another between the same poles. Cables are laid so on purpose."""
     wiring = network.wiring
     wires = np.flatnonzero(wiring.found[wiring.branch] & ~network.is_transformer[wiring.branch])
     ends = np.sort([wiring.first[wires], wiring.second[wires]], axis=0)
