@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from reconfig.adapter.copies import copy_of
 from reconfig.adapter.select import with_mrids
 from reconfig.adapter.switching import STATE_COLUMNS
 from reconfig.engines.engine import Engine
@@ -30,7 +31,7 @@ def explain(shortlist: Shortlist, confirmed: Confirmed, seconds: Mapping[str, fl
     )
     return Findings(
         status=_status(shortlist, confirmed, len(operations)),
-        net=engine.as_given(after.net),
+        net=engine.as_given(copy_of(after.net) if after is before else after.net),
         net_before=engine.as_given(engine.before),
         before=before.figures if before else None,
         after=after.figures,

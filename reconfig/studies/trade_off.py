@@ -11,7 +11,6 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.adapter.switching import switching_between
-from reconfig.engines.engine import Engine
 from reconfig.errors import InputError, ReconfigWarning
 from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.options import Options, reliability
@@ -44,9 +43,9 @@ class TradeOff:
     index: str
     notes: tuple[str, ...]
 
-    def __init__(self, engine: Engine, points: list[Point], index: Index) -> None:
+    def __init__(self, points: list[Point], index: Index) -> None:
         scenario, self._points, self.index = points[0].scenario, points, index
-        self._engine = engine = engine.with_arrays(scenario)
+        engine = points[0].engine
         names, found_kw = ("saifi", "saidi", "ens_mwh"), loss_kw_before(engine)
         self.as_found = {"loss_kw": found_kw, **dict(zip(names, scenario.indices_as_found.tolist(), strict=True))}
         loss_kw, indices = np.array([point.loss_kw for point in points]), np.array([point.indices for point in points])
@@ -76,7 +75,7 @@ class TradeOff:
         if isinstance(plan, bool) or not isinstance(plan, Integral) or not 0 <= plan < len(self._points):
             raise InputError(f"There is no plan {plan!r}; choose a row from 0 to {len(self._points) - 1}.")
         point = self._points[plan]
-        shortlist = ArrayShortlist(self._engine, point.scenario, point.proposal)
+        shortlist = ArrayShortlist(point.engine, point.scenario, point.proposal)
         return Result(**vars(findings_of(shortlist, {"read": 0.0, "optimise": 0.0})))
 
     def plot(self, path: str | PathLike[str] | None = None) -> Any:
@@ -110,4 +109,4 @@ def trade_off(net: pandapowerNet, **options: Any) -> TradeOff:
         raise InputError(f"A trade-off (--trade-off) cannot apply {engine.offers.refusal}.")
     for caution in engine.cautions:
         warnings.warn(caution, ReconfigWarning, stacklevel=2)
-    return TradeOff(engine, front(engine.arrays, index, study.plans), index)
+    return TradeOff(front(engine, engine.arrays, index, study.plans), index)

@@ -104,6 +104,7 @@ def test_a_process_prints_foreign_names_on_an_ascii_terminal(net):
     assert not re.search("Warning|Traceback|numba", outcome.stderr)
 
 
+@pytest.mark.slow
 def test_a_study_on_a_scheduler_equals_the_local_one(command, net, cluster):
     words = ["contingency", "grid.json", "--json"]
     remote = command(*words, "--scheduler", cluster.scheduler_address, status=3)

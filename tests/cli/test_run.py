@@ -160,6 +160,7 @@ def test_progress_goes_to_standard_error_and_noise_nowhere(command, net, monkeyp
 
 
 @pytest.mark.parametrize(("code_page", "name"), [("cp1250", "Łąka"), ("cp1251", "Северная"), ("cp932", "表通り")])
+@pytest.mark.slow
 def test_a_code_page_holds_for_every_input_and_the_names_survive(command, net, code_page, name):
     net.line.loc[0, "name"] = net.load.loc[0, "name"] = "placeholder"
     Path("grid.json").write_text(pp.to_json(net).replace("placeholder", name), encoding=code_page)

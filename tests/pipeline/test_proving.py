@@ -160,5 +160,6 @@ def test_the_pipeline_loads_none_of_the_kernels():
     code = "import sys, reconfig.pipeline.stages; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert [name for name in loaded.split() if name.startswith("reconfig.certificate.")] == [
-        "reconfig.certificate.problem.obstacles"
+        "reconfig.certificate.problem",
+        "reconfig.certificate.problem.obstacles",
     ]

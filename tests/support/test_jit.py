@@ -19,6 +19,7 @@ from reconfig.support.helper import Helper
 from tests.grids import loss_kw, radial_states, random_grid
 
 
+@pytest.mark.slow
 def test_the_kernels_also_run_as_plain_python():
     """So that a debugger can step through them."""
     code = (

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from reconfig.adapter.model.scenario import Scenario
+from reconfig.engines.engine import Engine
 from reconfig.errors import ConvergenceError, InputError
 from reconfig.grid.flow.radial import converged, loss_kw, violation
 from reconfig.grid.model import SAIDI, SAIFI
@@ -28,6 +29,7 @@ _SAME_KW = 1e-6
 
 @dataclass(frozen=True)
 class Point:
+    engine: Engine
     scenario: Scenario
     """With the cap under which the proposal was found."""
     proposal: Proposal
@@ -37,20 +39,20 @@ class Point:
     """Of the limits on voltage, loading and sources."""
 
 
-def front(scenario: Scenario, index: Index, most_plans: int) -> list[Point]:
+def front(engine: Engine, scenario: Scenario, index: Index, most_plans: int) -> list[Point]:
     """From the least loss to the fewest interruptions. The ends, and those nearest the state as found, come first."""
     scenario, proposal = propose(scenario)
     if not converged(proposal.state):
         raise ConvergenceError("No switch state found has a convergent load flow; check the loads and their units.")
     if not scenario.failures.customers.any():
         raise InputError("A trade-off needs customers, and the network has no load in service with any.")
-    position, points = POSITIONS[index], [_point(scenario, proposal)]
+    position, points = POSITIONS[index], [_point(engine, scenario, proposal)]
 
     def under(cap: float) -> Point:
         progress.count(f"Searching with {index.upper()} at most {cap:.4g}", len(points), 2 * most_plans + 5)
         capped = replace(scenario, options=replace(scenario.options, **{f"max_{index}": cap}))  # type: ignore[arg-type]
         known = [point.proposal.mode for point in _unbeaten(points, position)]
-        return _point(capped, best_state(capped.task, capped.options, *known))
+        return _point(engine, capped, best_state(capped.task, capped.options, *known))
 
     points.append(under(0.0))  # No state meets this cap, so the search gives the nearest.
     least, most = points[1].indices[position], points[0].indices[position]
@@ -73,13 +75,15 @@ def front(scenario: Scenario, index: Index, most_plans: int) -> list[Point]:
     return _unbeaten(points, position)
 
 
-def _point(scenario: Scenario, proposal: Proposal) -> Point:
+def _point(engine: Engine, scenario: Scenario, proposal: Proposal) -> Point:
     state, scanner, mean_kw = proposal.state, scenario.task.scanner, loss_kw(proposal.state)
     if scanner:
         with threads(scenario.options.threads) as pool:
             mean_kw = 1e3 * float(scanner.series.weight @ scanner.scan(proposal.mode, pool).loss_pu.sum(axis=1))
     others = violation(state) - state.total["indices_violation"][0]
-    return Point(scenario, proposal, scenario.failures.indices(proposal.mode), mean_kw, others)
+    return Point(
+        engine.with_arrays(scenario), scenario, proposal, scenario.failures.indices(proposal.mode), mean_kw, others
+    )
 
 
 def _unbeaten(points: list[Point], position: int) -> list[Point]:
