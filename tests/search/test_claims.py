@@ -2,11 +2,16 @@
 
 import copy
 import itertools
+from contextlib import suppress
 
 import pandapower as pp
 import pytest
 
 import reconfig
+from reconfig.adapter.model.scenario import scenario_of
+from reconfig.adapter.validation.baseline import baseline_of
+from reconfig.certificate.proof import prove
+from reconfig.options import Options
 from reconfig.report.wording import verdict
 from tests.grids import by_hand, loss_kw, public, radial_states, random_grid
 
@@ -87,15 +92,22 @@ def test_a_proof_may_meet_a_state_without_loss():
     assert reconfig.reconfigure(net, method="paper", prove=True).certificate.lower_bound_kw == pytest.approx(0)
 
 
-def test_small_transformers_leave_no_more_than_their_iron_loss_as_a_gap():
+def test_the_proof_does_not_give_up_behind_small_transformers():
     """The loss is so high that no bound on it rules out a collapse of the voltage behind them."""
     net = random_grid(3, scale=4)
+    states = [state.line.in_service.copy() for state, _ in radial_states(net)]
     for bus, sn_mva in zip(range(2, 9), (0.05, 0.08, 0.1, 0.16, 0.25, 0.4, 0.63), strict=True):
         low = pp.create_bus(net, 0.4)
         pp.create_transformer_from_parameters(net, bus, low, sn_mva, 20, 0.4, 1.2, 6, 2 * sn_mva, 0.3)
         pp.create_load(net, low, sn_mva / 2)
-    result = reconfig.reconfigure(net, prove=True, effort="fast", method="paper")
-    assert result.certificate.lower_bound_kw > 0
+    scenario, found_kw, losses_kw = scenario_of(baseline_of(net, Options()), Options()), loss_kw(net), []
+    for in_service in states:
+        net.line["in_service"] = in_service
+        with suppress(pp.LoadflowNotConverged):
+            losses_kw.append(loss_kw(net))
+    grid, best_kw = scenario.grid, min(losses_kw)
+    proof = prove(grid, scenario.topology, scenario.task.needs_supply, grid.found, found_kw, 1e-4, 2e7)
+    assert 0.9 * best_kw < proof.lower_bound_kw <= best_kw * (1 + 1e-6)
 
 
 def test_a_shortened_plan_and_a_lesser_method_do_not_claim_the_best_state():
