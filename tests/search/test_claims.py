@@ -4,7 +4,9 @@ import copy
 import itertools
 from contextlib import suppress
 
+import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import reconfig
@@ -92,7 +94,7 @@ def test_a_proof_may_meet_a_state_without_loss():
     assert reconfig.reconfigure(net, method="paper", prove=True).certificate.lower_bound_kw == pytest.approx(0)
 
 
-def test_the_proof_does_not_give_up_behind_small_transformers():
+def test_the_bound_stays_close_behind_small_transformers():
     """The loss is so high that no bound on it rules out a collapse of the voltage behind them."""
     net = random_grid(3, scale=4)
     states = [state.line.in_service.copy() for state, _ in radial_states(net)]
@@ -107,7 +109,7 @@ def test_the_proof_does_not_give_up_behind_small_transformers():
             losses_kw.append(loss_kw(net))
     grid, best_kw = scenario.grid, min(losses_kw)
     proof = prove(grid, scenario.topology, scenario.task.needs_supply, grid.found, found_kw, 1e-4, 2e7)
-    assert 0.9 * best_kw < proof.lower_bound_kw <= best_kw * (1 + 1e-6)
+    assert 0.99 * best_kw < proof.lower_bound_kw <= best_kw * (1 + 1e-6)
 
 
 def test_a_shortened_plan_and_a_lesser_method_do_not_claim_the_best_state():
@@ -125,3 +127,14 @@ def test_the_trees_of_the_transport_and_the_exchanges_after_them_have_a_row_each
     assert stages["transport cells"] > stages["branch exchange"]
     losses_kw = [loss_kw(state) for state, _ in radial_states(net)]
     assert all(pytest.approx(kw, rel=1e-6) in losses_kw for kw in stages)
+
+
+@pytest.mark.slow
+def test_binding_study_cases_count_in_the_least_loading_beside_a_long_profile():
+    lines = [(0, 1, 1, True), (1, 2, 1, False), (2, 3, 1, True), (3, 0, 1, True)]
+    net = by_hand([20] * 4, lines, {1: 1.2, 2: 0.5, 3: 0.5})
+    pp.create_sgens(net, [1, 2, 3], [1.0, 3.0, 5.0], scaling=0.0)
+    profiles = {("load", "p_mw"): pd.DataFrame(np.linspace(0.5, 1, 40)[:, None] * net.load.p_mw.to_numpy())}
+    result = reconfig.reconfigure(net, objective="loading", enforce_study_cases=True, profiles=profiles)
+    # The generators set the highest loading: 5 MW on one head and 4 MW on the other is the most even split.
+    assert result.net.switch.closed.tolist() == [True, True, False, True]
