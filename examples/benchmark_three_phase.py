@@ -2,15 +2,16 @@
 
 usage: python examples/benchmark_three_phase.py [MASTER ...]
 
-The yardstick lets OpenDSS run each master as it stands, so give it only models that you trust. Times are CPU seconds
-in a warm process, on one thread. The exit status is 1 if a model takes longer than allowed.
+The yardstick lets OpenDSS run each master as it stands, so give it only models that you trust. Times are seconds
+in a warm process on an idle machine, on one thread.
+The exit status is 1 if a model takes longer than allowed.
 """
 
 import statistics
 import sys
 import warnings
 from pathlib import Path
-from time import process_time
+from time import perf_counter
 
 from dss import DSS
 
@@ -23,17 +24,17 @@ MOST_SOLVES, LEAST_ALLOWED_S, REPEATS = 60, 2.0, 3
 def fresh_solve_s(master: Path) -> float:
     """At the tolerance of reconfig's own check."""
     DSS.AllowChangeDir = DSS.AllowEditor = DSS.AllowForms = False
-    started = process_time()
+    started = perf_counter()
     for command in ("clear", "set defaultbasefrequency=60", f'redirect "{master.resolve()}"'):
         DSS.Text.Command = command
     DSS.Text.Command = "solve mode=snap maxiterations=200 maxcontroliter=200 tolerance=1e-7"
-    return process_time() - started
+    return perf_counter() - started
 
 
 def timed_run(master: Path) -> tuple[float, reconfig.Result]:
-    started = process_time()
+    started = perf_counter()
     result = reconfig.reconfigure(reconfig.read_grid(master), ignore_limits=True, threads=1)
-    return process_time() - started, result
+    return perf_counter() - started, result
 
 
 def main(masters: list[Path]) -> int:
