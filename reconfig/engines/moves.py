@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reconfig.engines.wiring import Loop, Supply, Wiring
+from reconfig.engines.wiring import Supply, Wiring
 from reconfig.grid.model import components
 from reconfig.support.arrays import Bools, Complexes, Ints
 
@@ -26,7 +26,7 @@ class Moves:
     def __init__(self, wiring: Wiring) -> None:
         self.wiring, self.found = wiring, wiring.supply(wiring.found)
         self._branch = wiring.branch.tolist()
-        self._resistance_pu, self._blocks = wiring.z_pu.real.tocsr(), dict[int, list[tuple[int, float]]]()
+        self._resistance_pu = wiring.z_pu.real.tocsr()
         self._sections = self._empty_sections()
         beside = (self._sections[wiring.first] >= 0) | (self._sections[wiring.second] >= 0)
         self._idle = self._switches(beside, ~wiring.found)
@@ -105,14 +105,18 @@ class Moves:
         To bring the current in the switch to zero, its opposite must circle the loop of each phase. Where tie and
         switch differ in their phases, the move is not yet complete.
         """
-        drop_pu = (self._resistance_pu @ current_pu).tolist()
+        drop_pu = self._resistance_pu @ current_pu
         live = supply.fed[self.wiring.first] & supply.fed[self.wiring.second]
         for tie, wires in self.wiring.wires_of.items():
             if closed[tie]:
                 continue
             loops = [self.wiring.loop_of(wire, supply) for wire in wires if live[wire]]
-            gaps = [sum(sign * drop_pu[wire] for wire, sign in loop.items()) for loop in loops]
-            shared = [[self._shared_pu(one, other) for other in loops] for one in loops]
+            signs = np.zeros((len(live), len(loops)))
+            for number, loop in enumerate(loops):
+                signs[list(loop), number] = list(loop.values())
+            passed = list(set[int]().union(*loops))
+            gaps = (drop_pu[passed] @ signs[passed]).tolist()
+            shared = (signs[passed].T @ (self._resistance_pu @ signs)[passed]).tolist()  # Mutual resistance included.
             circling: dict[int, dict[int, complex]] = {}
             for number, loop in enumerate(loops):
                 for wire, sign in loop.items():
@@ -139,18 +143,3 @@ class Moves:
 
         ties = np.flatnonzero(self.wiring.operable & ~start).tolist()
         return any(completes((switch,)) for switch in (*ties, *self.on_loops(start, supply)))
-
-    def _shared_pu(self, one: Loop, other: Loop) -> float:
-        """The resistance that two loops have in common, their wires' mutual resistance included."""
-        total = 0.0
-        for wire, sign in one.items():
-            if (row := self._blocks.get(wire)) is None:
-                matrix = self._resistance_pu
-                part = slice(matrix.indptr[wire], matrix.indptr[wire + 1])
-                row = self._blocks[wire] = list(
-                    zip(matrix.indices[part].tolist(), matrix.data[part].tolist(), strict=True)
-                )
-            for beside, r_pu in row:
-                if beside in other:
-                    total += sign * other[beside] * r_pu
-        return total

@@ -18,6 +18,7 @@ ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))
 """The voltages of phases a, b and c at no load."""
 
 
+_MOST_POLES_KEPT = 300_000
 Loop = dict[int, int]
 """By wire: 1 if the loop passes it from its first pole, and -1 if from its second."""
 
@@ -66,6 +67,19 @@ class Wiring:
     max_current_pu: Floats
 
     def supply(self, closed: Bools) -> Supply:
+        """The latest answers are kept, since searches and engines ask about a state several times. Change none."""
+        known, key = self._supplies, closed.tobytes()
+        if (supply := known.get(key)) is None:
+            if len(known) * len(self.site) > _MOST_POLES_KEPT:
+                known.clear()
+            supply = known[key] = self._traced(closed)
+        return supply
+
+    @cached_property
+    def _supplies(self) -> dict[bytes, Supply]:
+        return {}
+
+    def _traced(self, closed: Bools) -> Supply:
         wires = closed[self.branch]
         order, entry = breadth_first(self.first, self.second, wires, self.source)
         fed, arcs = self.source | (entry >= 0), entry[entry >= 0]

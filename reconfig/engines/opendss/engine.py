@@ -76,8 +76,8 @@ class OpenDssEngine(Engine):
         self._lit, self.found = found.fed, self.mode_of(self.wiring.found)
         self.load_mw, self.has_source = self._by_bus(np.ones_like(found.fed)), bool(self.wiring.source.any())
         self._as_found: Solved | None = None
-        if self._solver.converges:
-            self._as_found = self._solved(network.wiring.found, found, self._orders.as_found)
+        if reading := self._solver.as_found:
+            self._as_found = self._solved(network.wiring.found, found, self._orders.as_found, reading)
         if self._as_found:
             self.cautions += tuple(remarks.without_voltage(survey, self._as_found.service, self.gauges))
         self.before = (
@@ -178,12 +178,14 @@ class OpenDssEngine(Engine):
         rows = [(table[row], index[row], network.survey.branches[row].name) for row in np.flatnonzero(branches)]
         return rows + [("bus", row, name) for name, row in network.buses.items() if buses[row]]
 
-    def _solved(self, closed: Bools, supply: Supply, commands: list[str]) -> Solved | None:
+    def _solved(
+        self, closed: Bools, supply: Supply, commands: list[str], known: Reading | None = None
+    ) -> Solved | None:
         net, fed, meters = self._outline.switched(closed, self._plan(commands)), supply.fed, self._meters
         values, voltage_pu = np.full(len(self.gauges.table), np.nan), np.full(len(fed), np.nan + 0j)
         (p_kw, loss_kw), total_kw, source_kw, notes = np.zeros((2, len(closed))), 0.0, 0.0, tuple[str, ...]()
         if fed.any():
-            if (reading := self._solver.fresh(commands)) is None or not self._holds(reading, closed):
+            if (reading := known or self._solver.fresh(commands)) is None or not self._holds(reading, closed):
                 return None
             voltage_pu, total_kw, source_kw = meters.voltages_pu(reading, fed), reading.loss_kw, reading.source_kw
             values, (p_kw, loss_kw) = meters.values(reading, voltage_pu, fed), meters.powers_kw(reading)

@@ -50,13 +50,14 @@ def explaining(function: Callable[..., Any], *arguments: Any) -> Any:
         raise _held.model.explained(error) from None
 
 
-def as_found() -> tuple[Survey, float, float | None]:
-    """Also the work of a fresh load flow, and the tolerance at which it converges, if any."""
+def as_found() -> tuple[Survey, Reading | None, float, float | None]:
+    """Also the work of a fresh load flow, and the tolerance at which it converges. The loading is in amperes."""
     session = Session(_held.model, "check")
     tolerance = session.solve(TIGHT, LOOSE)
     if session.complaint:
         raise session.complaint
-    return survey_of(session, _held.model), session.work, tolerance
+    reading = _reading(session, 1.0, whole=True, named=True) if tolerance else None
+    return survey_of(session, _held.model), reading, session.work, tolerance
 
 
 def fresh(commands: Sequence[str], percent_per_a: Floats) -> Reading | None:
@@ -81,7 +82,7 @@ def quick(
     return reading, session.work - spent, bool(sound)
 
 
-def _reading(session: Session, percent_per_a: Floats, *, whole: bool, named: bool) -> Reading:
+def _reading(session: Session, percent_per_a: Floats | float, *, whole: bool, named: bool) -> Reading:
     """The engine's own percentages are not used: with seasonal ratings, it divides by memory that it never set."""
     circuit = session.circuit
     elements = circuit.PDElements

@@ -41,14 +41,14 @@ class Solver:
         objects = sum(step.text.startswith("new ") for step in model.steps)
         size_bytes = model.data_bytes + sum(len(step.text) for step in model.steps)
         self._model, self._most_s = model, LEAST_S + S_PER_OBJECT * objects + S_PER_MIB * size_bytes / 2**20
-        self.survey, work, tolerance = self._as_found()
-        self.converges = tolerance is not None
-        """As found."""
+        self.survey, found, work, tolerance = self._as_found()
         self.fresh_work, self._tolerance = work, LOOSE if tolerance == LOOSE else _QUICK_TOLERANCE
         """What a fresh load flow costs, in the units of `Estimate`."""
         self._percent_per_a = np.zeros(len(self.survey.terminals))
         for branch in self.survey.branches:
             self._percent_per_a[branch.row] = 100 / branch.rating_a if branch.rating_a > 0 else 0.0
+        self.as_found = found and replace(found, loading_percent=found.loading_percent * self._percent_per_a)
+        """None if that load flow does not converge."""
 
     def fresh(self, commands: Sequence[str]) -> Reading | None:
         """After a fresh compile and these commands. None if the load flow does not converge."""
@@ -84,7 +84,7 @@ class Solver:
             holds["kept"] = _Kept(self, state, reading.nodes if reading else nodes)
         return reading, work
 
-    def _as_found(self) -> tuple[Survey, float, float | None]:
+    def _as_found(self) -> tuple[Survey, Reading | None, float, float | None]:
         try:
             return self._tried_twice(flows.as_found)
         except WorkerLostError as lost:
