@@ -90,6 +90,7 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_other_commands(tmp_path):
     grid = str(tmp_path / "grid.json")
     assert CliRunner().invoke(app, ["generate", grid, "--consumers", "30"]).exit_code == 0

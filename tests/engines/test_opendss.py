@@ -50,7 +50,7 @@ def actions(result):
     return dict(zip(result.switching["name"], result.switching["action"], strict=True))
 
 
-@pytest.mark.parametrize("seed", slow_after(8, range(20)))
+@pytest.mark.parametrize("seed", slow_after(5, range(20)))
 def test_the_plan_is_the_best_of_all_states(seed, tmp_path):
     feeder = random_feeder(seed)
     master, states = feeder.write(tmp_path), feeder.states()

@@ -10,6 +10,7 @@ import reconfig
 from tests.engines.feeders import judged, load_voltages_pu, loss_kw, open_lines
 from tests.grids import empty
 from tests.grids import loss_kw as network_loss_kw
+from tests.slow import slow_after
 
 pytestmark = pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
 
@@ -136,7 +137,7 @@ def test_a_load_without_voltage_counts_as_unsupplied_and_is_brought_back(tmp_pat
     assert actions == MOVED and said(result, "Load.mill: connected") and load_voltages_pu(circuit).min() > 0.9
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", slow_after(5, range(12)))
 def test_the_plan_is_the_best_sound_state_of_a_feeder_with_crossed_ties(seed, tmp_path):
     """Three sections in a row can each hang on the far feeder or on a tie, whose phases are drawn at random."""
     rng, text = random.Random(seed), START

@@ -156,6 +156,7 @@ def test_equipment_that_the_search_approximates_is_named():
     assert "xward" in certificate.obstacle
 
 
+@pytest.mark.slow
 def test_the_pipeline_loads_none_of_the_kernels():
     code = "import sys, reconfig.pipeline.stages; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout

@@ -41,7 +41,7 @@ def tight(seed):
 SEEDS = range(8)
 
 
-@pytest.mark.parametrize("seed", slow_after(4, SEEDS))
+@pytest.mark.parametrize("seed", slow_after(2, SEEDS))
 def test_an_order_within_the_limits_is_found_if_there_is_one(seed):
     net, limit, _ = tight(seed)
     order = replay(net, reconfig.reconfigure(net, max_loading=limit))

@@ -56,7 +56,7 @@ def as_found() -> tuple[Survey, Reading | None, float, float | None]:
     tolerance = session.solve(TIGHT, LOOSE)
     if session.complaint:
         raise session.complaint
-    reading = _reading(session, 1.0, whole=True, named=True) if tolerance else None
+    reading = _reading(session, 1.0, whole=True, named=True) if tolerance and session.circuit.PDElements.Count else None
     return survey_of(session, _held.model), reading, session.work, tolerance
 
 
