@@ -60,10 +60,12 @@ def lost_voltage(found: Service | None, service: Service) -> Bools:
 def flaws_of(found: Service | None, service: Service, *, may_shed: bool) -> dict[str, Bools]:
     """Where each rule is broken, by the words that follow "the state would"."""
     flaws = {"take the voltage from a load": lost_voltage(found, service)}
-    if found is not None:
-        flaws[CUTS_OFF] = (found.vm_pu >= _DEAD_PU) & np.isnan(service.vm_pu) & (not may_shed)
-        turned = (abs(found.rotation) == 1) & (service.rotation != 0) & (service.rotation != found.rotation)
-        flaws["reverse the rotation at a three-phase load, or lose it"] = turned
-        flaws["cut a neutral that is in use"] = (found.neutral >= 0) & (service.neutral < 0)
-        flaws["close onto a fault"] = service.fault > found.fault
-    return flaws
+    if found is None:  # Then no fault and no missing neutral is known to be old.
+        found = Service(service.vm_pu, service.rotation, np.zeros_like(service.neutral), np.zeros_like(service.fault))
+    turned = (abs(found.rotation) == 1) & (service.rotation != 0) & (service.rotation != found.rotation)
+    return flaws | {
+        CUTS_OFF: (found.vm_pu >= _DEAD_PU) & np.isnan(service.vm_pu) & (not may_shed),
+        "reverse the rotation at a three-phase load, or lose it": turned,
+        "cut a neutral that is in use": (found.neutral >= 0) & (service.neutral < 0),
+        "close onto a fault": service.fault > found.fault,
+    }

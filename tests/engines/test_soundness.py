@@ -124,6 +124,33 @@ def test_a_secondary_network_stays_meshed(count, named, tmp_path):
     assert "radial" not in " ".join(result.to_dict()["decision"]["gained"])
 
 
+@pytest.mark.parametrize("mark", ["", "switch=y"])
+def test_the_mains_of_a_secondary_network_stay_closed(mark, tmp_path):
+    """Here the transformers hang on the mains directly. The tie on the primary side is still of use."""
+    text = START + SWITCHES + MILL if mark else START + SWITCHES.replace("switch=y", "length=0.1") + MILL
+    for k in range(4):
+        text += f"new transformer.t{k} buses=[c n{k}] conns=[delta wye] kvs=[12.47 .48] kvas=[400 400] xhl=6\n"
+        text += f"new line.m{k} bus1=n{k} bus2=n{(k + 1) % 4} {mark} r1=.03 x1=.03 r0=.06 x0=.06 length=1\n"
+        text += f"new load.n{k} bus1=n{k} kv=.48 kw={100 + 60 * k}\n"
+    result, actions, _ = planned(tmp_path, text)
+    assert actions["tie"] == "close" and not any(name.startswith("m") for name in actions)
+    assert said(result, "meshed by design")
+
+
+def test_a_dead_load_with_a_floating_star_point_is_picked_up(tmp_path):
+    text = f"{START}new line.to_x bus1=c bus2=x switch=y enabled=n\nnew load.x bus1=x.1.2.3.4 kv=12.47 kw=90"
+    _, actions, circuit = planned(tmp_path, f"{text} model=2")
+    assert actions == {"to_x": "close"} and load_voltages_pu(circuit).min() > 0.9
+
+
+def test_a_dead_load_that_has_no_load_flow_costs_no_other_saving(tmp_path):
+    """OpenDSS does not converge on a floating star of constant power."""
+    text = f"{START}{SWITCHES}{MILL}new line.to_x bus1=c bus2=x switch=y enabled=n\n"
+    result, actions, _ = planned(tmp_path, f"{text}new load.x bus1=x.1.2.3.4 kv=12.47 kw=90")
+    assert not judged(tmp_path / "master.dss", "enable line.to_x", must_converge=False).Solution.Converged
+    assert actions == MOVED and result.status == "load_unsupplied"
+
+
 def test_a_model_without_voltage_gets_its_cause_and_no_plan(tmp_path):
     with pytest.raises(reconfig.InputError, match="source runs at 60 Hz, but the model is solved at 50 Hz"):
         planned(tmp_path, START.replace("new line.far", "set defaultbasefrequency=50\nnew line.far"))

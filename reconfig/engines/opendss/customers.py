@@ -32,6 +32,8 @@ class Customers:
         if on_neutrals:
             self._first, self._second, self._branch = self._neutral_wires(network)
             self._origins = self._neutral_origins(network)
+            wired = reached(len(self._origins), self._first, self._second, self._origins)[self._neutral]
+            self._phase, self._neutral = self._phase[wired], self._neutral[wired]  # The others are star points.
 
     def service(self, vm_pu: Floats, voltage_pu: Complexes, fed: Bools, closed: Bools) -> Service:
         """`vm_pu` is that across each phase of each load."""

@@ -72,7 +72,7 @@ class OpenDssEngine(Engine):
         self._customers = Customers(network)
         self.gauges, self.more_with_all = self._meters.gauges, allowed.more_with_all
         limited = not options.ignore_limits
-        self.cautions = (*model.notes, *remarks.cautions_of(network, allowed.protectors, limits_loading=limited))
+        self.cautions = (*model.notes, *remarks.cautions_of(network, allowed.meshed, limits_loading=limited))
         self._lit, self.found = found.fed, self.mode_of(self.wiring.found)
         self.load_mw, self.has_source = self._by_bus(np.ones_like(found.fed)), bool(self.wiring.source.any())
         self._as_found: Solved | None = None

@@ -24,7 +24,7 @@ def about(branches: Sequence[Branch], text: str) -> list[str]:
     return [f"{listed([branch.label for branch in branches])}: {text}."] if branches else []
 
 
-def cautions_of(network: Network, protectors: Bools, *, limits_loading: bool) -> Iterator[str]:
+def cautions_of(network: Network, meshed: Bools, *, limits_loading: bool) -> Iterator[str]:
     branches, guards = network.survey.branches, network.survey.guards
     lines = [branch for branch in branches if branch.kind == "line"]
     any_marked = any(line.is_switch for line in lines)
@@ -45,8 +45,8 @@ def cautions_of(network: Network, protectors: Bools, *, limits_loading: bool) ->
         "open, under a fuse, recloser or relay. If the model does not open it, its device has tripped at this load",
     )
     yield from about(
-        [branches[row] for row in np.flatnonzero(protectors)],
-        "each joins a transformer to a low-voltage network that others feed too. That is meshed by design, so they "
+        [branches[row] for row in np.flatnonzero(meshed)],
+        "part of a low-voltage network that several transformers feed. That is meshed by design, so these lines "
         "stay closed unless --switchable names them",
     )
     yield from about(

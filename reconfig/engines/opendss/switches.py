@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reconfig.engines.opendss.meshes import doubled, secondary_networks
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.survey import TRANSFORMERS
 from reconfig.errors import InputError
 from reconfig.files.source import suggestion
-from reconfig.grid.model import components, reached
+from reconfig.grid.model import reached
 from reconfig.options import Elements, Options
 from reconfig.support.arrays import Bools
 
@@ -21,8 +22,6 @@ _CLASSES = {
     "transformer": TRANSFORMERS,
 }
 FAILING = (*_CLASSES, "bus")
-_LOW_VOLTAGE_KV = 0.6
-"""From phase to earth."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,8 @@ class Permissions:
     operable: Bools
     locked: Bools
     more_with_all: bool
-    protectors: Bools
-    """Held closed, but for isolating a fault."""
+    meshed: Bools
+    """Switches of a secondary network. They are held closed, but for isolating a fault."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ def permissions_of(network: Network, options: Options, transmission: Bools) -> P
     whole &= [line.key not in network.survey.duplicates for line in branches]  # No command can name those.
     usable = whole & network.carries_phases & ~transmission[network.ends].any(axis=1)
     marked = np.array([line.is_switch for line in branches], dtype=bool)
-    wanted_rows = usable if options.switchable == "all" else marked if marked.any() else usable & ~_doubled(network)
+    wanted_rows = usable if options.switchable == "all" else marked if marked.any() else usable & ~doubled(network)
     if isinstance(options.switchable, Mapping):
         wanted_rows = chosen(network, options.switchable, "switchable", ("line", "switch"))[0]
         if (culprits := np.flatnonzero(wanted_rows & ~usable)).size:
@@ -62,37 +61,10 @@ def permissions_of(network: Network, options: Options, transmission: Bools) -> P
                 "that are open on only some phases are never operated; leave it out."
             )
     locked = chosen(network, options.lock or {}, "lock", ("line", "switch"))[0]
-    protectors = network_protectors(network) & (not isinstance(options.switchable, Mapping))
-    free = usable & ~locked & ~protectors
-    return Permissions(wanted_rows & free, locked, bool((free & ~wanted_rows).any()), protectors & ~locked)
-
-
-def _doubled(network: Network) -> Bools:
-    """By branch: it is closed, and so is another between the same poles. Cables are laid so on purpose."""
-    wiring = network.wiring
-    wires = np.flatnonzero(wiring.found[wiring.branch] & ~network.is_transformer[wiring.branch])
-    ends = np.sort([wiring.first[wires], wiring.second[wires]], axis=0)
-    _, pair, count = np.unique(ends, axis=1, return_inverse=True, return_counts=True)
-    return np.bincount(wiring.branch[wires], count[pair.ravel()] > 1, len(wiring.found)) > 0
-
-
-def network_protectors(network: Network) -> Bools:
-    """By branch: a closed line that is all that joins a transformer to a low-voltage grid which others feed too.
-
-    That grid is a secondary or spot network, and so meshed by design.
-    """
-    wiring, protectors = network.wiring, np.zeros(len(network.ends), dtype=bool)
-    closed, steps = wiring.found[wiring.branch], network.steps_down
-    level = components(len(wiring.site), wiring.first[closed & (steps == 0)], wiring.second[closed & (steps == 0)])
-    outlets = np.unique(np.where(steps > 0, wiring.second, wiring.first)[closed & (steps != 0)])
-    outlets = outlets[network.base_kv[wiring.site[outlets]] < _LOW_VOLTAGE_KV]
-    shared = outlets[np.bincount(level[outlets], minlength=len(level))[level[outlets]] > 1]
-    lines = wiring.found & network.carries_phases & ~network.is_transformer
-    alone = np.bincount(network.ends[lines].ravel(), minlength=len(network.buses)) == 1
-    alone[wiring.site[wiring.load_mw > 0]] = False
-    buses = wiring.site[shared][alone[wiring.site[shared]]]
-    protectors[lines] = np.isin(network.ends[lines], buses).any(axis=1)
-    return protectors
+    protectors, mains = secondary_networks(network)
+    meshed = (protectors | (mains & (options.switchable is None))) & (not isinstance(options.switchable, Mapping))
+    free = usable & ~locked & ~meshed
+    return Permissions(wanted_rows & free, locked, bool((free & ~wanted_rows).any()), meshed & wanted_rows & ~locked)
 
 
 def isolation_of(
@@ -106,11 +78,7 @@ def isolation_of(
     wiring, (first, second) = network.wiring, network.ends.T
     steps = np.bincount(wiring.branch, network.steps_down != 0, len(first)) > 0
     cuts = (
-        allowed.operable
-        | allowed.protectors
-        | (guarded & ~allowed.locked)
-        | transmission[network.ends].all(axis=1)
-        | steps
+        allowed.operable | allowed.meshed | (guarded & ~allowed.locked) | transmission[network.ends].all(axis=1) | steps
     )
     zone[network.ends[failed & ~cuts].ravel()] = True
     near, far = wiring.site[wiring.first], wiring.site[wiring.second]

@@ -91,10 +91,10 @@ def _explorer_for(engine: Engine, options: Options) -> tuple[Explorer, Options]:
 def _starts(explorer: Explorer, outage: bool) -> list[Bools]:
     least = radial(explorer.moves)
     full = supplying(explorer.moves, least)
-    if not outage and explorer.trial(full).flaws:
-        full = supplying(explorer.moves, least, lambda closed: not explorer.trial(closed).flaws)
     if not outage:
-        return [full]
+        if explorer.trial(full).sound:
+            return [full]
+        return [supplying(explorer.moves, least, lambda closed: explorer.trial(closed).sound), full]
     return [least, full] if explorer.wiring.operations_of(full) <= explorer.most_operations else [least]
 
 
