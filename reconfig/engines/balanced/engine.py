@@ -114,8 +114,10 @@ class BalancedEngine(NetworkEngine):
         if not scenario.options.outage and (mode == self.found).all():
             return self.as_found
         run_load_flow(net, solved_start(net, scenario.mapped, mode))
-        state = check_state(copy_of(net), scenario, self._scan(scenario.task.scanner, mode))
-        return state and with_consequences(state, scenario, scenario.failures.indices(mode))
+        indices = scenario.failures.indices(mode)  # Between the load flow and the copy, where most memory is free.
+        net = copy_of(net)
+        state = check_state(net, scenario, self._scan(scenario.task.scanner, mode))
+        return state and with_consequences(state, scenario, indices)
 
     def solve_each(self, operations: pd.DataFrame, final: Modes) -> Iterator[Solved | None]:
         """After every single switch, at the network's own loads."""
