@@ -12,8 +12,15 @@ from reconfig.search.ranking import limit_keys
 from reconfig.search.shortlist import EXACT, Shortlist, agreement
 from reconfig.support.words import listed, span
 
-_LIMITS = {"loading_percent": "loading (max_loading_percent", "unbalance_percent": "voltage unbalance (max_unbalance"}
-_LIMITS |= {"i_ka": "current (in_ka", "p_mw": "output (max_p_mw"}
+_LIMITS = {
+    "low": "voltage (min_vm_pu {})",
+    "high": "voltage (max_vm_pu {})",
+    "loading_percent": "loading (max_loading_percent {})",
+    "unbalance_percent": "voltage unbalance (max_unbalance {})",
+    "i_ka": "current (in_ka {})",
+    "p_mw": "output (max_p_mw {})",
+}
+"""By quantity, or by the side of a voltage."""
 
 
 def notes_of(shortlist: Shortlist, confirmed: Confirmed, operations: pd.DataFrame) -> Iterator[str]:
@@ -123,12 +130,13 @@ def _on_the_limits(shortlist: Shortlist, after: Solved) -> Iterator[str]:
             "The violations listed are those of the verified steps, in which they are gravest."
         )
     tolerated = np.array([shortlist.unmeetable.get(key, np.nan) for key in limit_keys(rows)])
-    voltage = np.where(rows["value"] < rows["limit"], "voltage (min_vm_pu", "voltage (max_vm_pu")
-    rows = rows.assign(what=np.where(rows["quantity"] == "vm_pu", voltage, rows["quantity"].map(_LIMITS)))
-    rows = rows.assign(eased=tolerated == 0)[~np.isnan(tolerated)]
+    side = np.where(rows["value"] < rows["limit"], "low", "high")
+    rows = rows.assign(what=np.where(rows["quantity"] == "vm_pu", side, rows["quantity"]), eased=tolerated == 0)[
+        ~np.isnan(tolerated)
+    ]
     for (_, what, eased), group in rows.groupby(["element", "what", "eased"]):
         sequel = "and the plan eases the overload as far as it can" if eased else "so the plan does not chase it"
-        limit = f"{what} {span(group['limit'].to_numpy())})"
+        limit = _LIMITS[what].format(span(group["limit"].to_numpy()))
         yield f"{_named(engine, group)}: the limit on {limit} {shortlist.why_unmeetable}, {sequel}."
 
 

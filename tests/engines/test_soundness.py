@@ -164,15 +164,38 @@ def test_a_load_without_voltage_counts_as_unsupplied_and_is_brought_back(tmp_pat
     assert actions == MOVED and said(result, "Load.mill: connected") and load_voltages_pu(circuit).min() > 0.9
 
 
-@pytest.mark.parametrize("seed", slow_after(5, range(12)))
+EQUIPMENT = [
+    "new transformer.t windings=3 buses=[b0 m n] kvs=[12.47 4.16 .48] kvas=[500 500 500]\nopen transformer.t term=3\n"
+    "new load.m bus1=m kv=4.16 kw=120\n",
+    "new transformer.u1 phases=1 buses=[b1.1.2 r.1.2] conns=[delta delta] kvs=[12.47 12.47] kvas=[900 900] xhl=0.1\n"
+    "new transformer.u2 phases=1 buses=[b1.2.3 r.2.3] conns=[delta delta] kvs=[12.47 12.47] kvas=[900 900] xhl=0.1\n"
+    "new line.jumper phases=1 bus1=b1.2 bus2=r.2 r1=1e-3 r0=1e-3\nnew load.r bus1=r conn=delta kv=12.47 kw=200\n",
+    "new transformer.v1 phases=1 buses=[b2.1 d.1.2] kvs=[7.2 .48] kvas=[150 150] xhl=2\n"
+    "new transformer.v2 phases=1 buses=[b2.2 d.2.3] kvs=[7.2 .48] kvas=[150 150] xhl=2\n"
+    "new load.d bus1=d conn=delta kv=.48 kw=60\n",
+    "new line.n0 phases=1 bus1=s.0 bus2=b0.4\nnew line.n1 phases=1 bus1=b0.4 bus2=b2.4 switch=y\n"
+    "new line.n2 phases=1 bus1=b2.4 bus2=s.0\nnew load.n bus1=b2.3.4 phases=1 kv=7.2 kw=150\n",
+    "new swtcontrol.s1 switchedobj=line.s1 action=close\n",
+    "new capacitor.k bus1=b1 kv=12.47 kvar=150\nnew fuse.f monitoredobj=line.far ratedcurrent=400\n",
+]
+"""An open tertiary, an open-delta regulator, an open-delta bank, meshed neutrals, a switch control, and a fuse."""
+FAULTED = "new line.to_x bus1=b1 bus2=x switch=y enabled=n\nnew fault.x bus1=x.1 r=30\n"
+FAULTED += "new load.x bus1=x.2 phases=1 kv=7.2 kw=50\n"
+
+
+@pytest.mark.parametrize("seed", slow_after(5, range(24)))
 def test_the_plan_is_the_best_sound_state_of_a_feeder_with_crossed_ties(seed, tmp_path):
-    """Three sections in a row can each hang on the far feeder or on a tie, whose phases are drawn at random."""
+    """Three sections in a row can each hang on the far feeder or on a tie, whose phases are drawn at random.
+
+    They carry awkward equipment, and a dead section with a fault lies beside them.
+    """
     rng, text = random.Random(seed), START
     for k, above in enumerate(("a", "b0", "b1")):
         nodes = rng.choice(["1.2.3", "1.2.3", "2.3.1", "1.3.2", "1.1.3"])
         kind = rng.choice([f"b{k} kv=12.47", f"b{k} kv=12.47 conn=delta", f"b{k}.1.2 phases=1 kv=12.47"])
         text += f"new line.s{k} bus1={above} bus2=b{k} switch=y\nnew load.l{k} kw={rng.randint(150, 600)} bus1={kind}\n"
         text += f"new line.t{k} bus1=c.{nodes} bus2=b{k} switch=y r1={rng.uniform(0.2, 2):.2f} length=1 enabled=n\n"
+    text += "".join(rng.sample(EQUIPMENT, rng.randint(0, 4))) + FAULTED
     (master := tmp_path / "judge.dss").write_text(text)
 
     def is_sound(circuit):
@@ -181,8 +204,14 @@ def test_the_plan_is_the_best_sound_state_of_a_feeder_with_crossed_ties(seed, tm
             if circuit.ActiveCktElement.NumPhases == 3:
                 _, positive, negative = circuit.ActiveCktElement.SeqVoltages[:3]
                 forward.append(negative < 0.2 * positive)
-        voltages = load_voltages_pu(circuit)
-        return circuit.Solution.Converged and all(forward) and voltages.min() > 0.7 and voltages.max() < 1.2
+        *voltages, faulted = load_voltages_pu(circuit)
+        return (
+            faulted < 0.1
+            and circuit.Solution.Converged
+            and all(forward)
+            and min(voltages) > 0.7
+            and max(voltages) < 1.2
+        )
 
     losses_kw, switches = [], [f"{kind}{k}" for kind in "st" for k in range(3)]
     for closed in itertools.combinations(switches, 3):  # Three that leave no load dark make a tree.
