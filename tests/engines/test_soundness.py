@@ -137,6 +137,16 @@ def test_the_mains_of_a_secondary_network_stay_closed(mark, tmp_path):
     assert said(result, "meshed by design")
 
 
+def test_a_network_does_not_feed_a_failed_primary_cable_from_below(tmp_path):
+    text = START
+    for k in range(3):
+        text += f"new line.b{k} bus1=c bus2=h{k} switch=y\nnew line.cable{k} bus1=h{k} bus2=p{k} length=0.5\n"
+        text += f"new transformer.t{k} buses=[p{k} n] conns=[delta wye] kvs=[12.47 .48] kvas=[500 500] xhl=5\n"
+    result, actions, circuit = planned(tmp_path, f"{text}new load.n bus1=n kv=.48 kw=600", outage={"line": ["cable1"]})
+    assert actions == {"b1": "open", "t1": "open"} and result.after.unsupplied_mw == 0
+    assert max(circuit.Buses("p1").VMagAngle[::2]) < 1 and load_voltages_pu(circuit).min() > 0.9
+
+
 def test_a_dead_load_with_a_floating_star_point_is_picked_up(tmp_path):
     text = f"{START}new line.to_x bus1=c bus2=x switch=y enabled=n\nnew load.x bus1=x.1.2.3.4 kv=12.47 kw=90"
     _, actions, circuit = planned(tmp_path, f"{text} model=2")

@@ -55,7 +55,7 @@ class OpenDssEngine(Engine):
         self.transmission = is_transmission(network.base_kv * 3**0.5, options.transmission_kv)
         allowed = permissions_of(network, options, self.transmission)
         guarded = np.array([branch.key in survey.guards for branch in survey.branches], dtype=bool)
-        isolation = isolation_of(network, options.outage or {}, allowed, guarded, self.transmission)
+        isolation = isolation_of(network, options, allowed, guarded, self.transmission)
         found = network.wiring.supply(network.wiring.found)
         self._busbars_before = self._busbars(network.wiring, found)
         self._wiring = replace(

@@ -68,13 +68,14 @@ def permissions_of(network: Network, options: Options, transmission: Bools) -> P
 
 
 def isolation_of(
-    network: Network, outage: Elements, allowed: Permissions, guarded: Bools, transmission: Bools
+    network: Network, options: Options, allowed: Permissions, guarded: Bools, transmission: Bools
 ) -> Isolation:
     """A failed switch is opened. Any other fault takes all with it up to the nearest switches, fuses and reclosers.
 
     The zone also ends at transmission lines and at the transformers that feed it, which have their own protection.
+    A transformer that others could feed from below is taken out too, as it would keep the fault live.
     """
-    failed, zone = chosen(network, outage, "outage", FAILING)
+    failed, zone = chosen(network, options.outage or {}, "outage", FAILING)
     wiring, (first, second) = network.wiring, network.ends.T
     steps = np.bincount(wiring.branch, network.steps_down != 0, len(first)) > 0
     cuts = (
@@ -86,7 +87,12 @@ def isolation_of(
     zone[low[(failed & steps)[wiring.branch]]] = True
     joins = wiring.found & network.carries_phases & ~cuts
     zone = reached(len(zone), first[joins], second[joins], zone)
-    feeds = np.bincount(wiring.branch, zone[low] & ~zone[high], len(first)) > 0
+    usable = (wiring.found & ~failed) | (allowed.operable & options.allow_upward_supply)
+    outside = usable[wiring.branch] & ~zone[near] & ~zone[far]
+    live = reached(
+        len(zone), near[outside], far[outside], np.bincount(wiring.site, wiring.source, len(zone)) * ~zone > 0
+    )
+    feeds = np.bincount(wiring.branch, np.where(zone[low], ~zone[high], zone[high] & live[low]), len(first)) > 0
     borders = np.where(steps, feeds, zone[first] != zone[second]) & network.carries_phases
     return Isolation(wiring.found & ((failed & cuts) | borders), failed | zone[first] | zone[second], zone)
 
