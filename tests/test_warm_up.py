@@ -52,7 +52,8 @@ def run_every_kind():
         assert reconfig.reconfigure(feeder, prove=True).certificate.lower_bound_kw
         reconfig.reconfigure(pn.mv_oberrhein(), effort="fast")
         zero_sequence = {"r0_ohm_per_km": 1.0, "x0_ohm_per_km": 1.0, "c0_nf_per_km": 0.0}
-        (feeder := pn.case33bw()).line = feeder.line.assign(**zero_sequence)
+        feeder = pn.case33bw()
+        feeder.line = feeder.line.assign(**zero_sequence)
         feeder.ext_grid = feeder.ext_grid.assign(s_sc_max_mva=1e6, rx_max=0.1, x0x_max=1.0, r0x0_max=0.1)
         reconfig.reconfigure(feeder, three_phase=True, effort="fast")
 
