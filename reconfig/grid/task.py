@@ -64,10 +64,14 @@ def nearest_radial(task: Task, wanted: Bools) -> Modes:
 
 def spare_operations(task: Task, most: int, wanted: Bools) -> int:
     """What is left of `most` once the faults are isolated. That must be enough to be radial and supply `wanted`."""
-    needed = task.isolating + task.grid.operations_of(nearest_radial(task, wanted))
+    require_operations(task.isolating + task.grid.operations_of(nearest_radial(task, wanted)), most)
+    return most - task.isolating
+
+
+def require_operations(needed: int, most: int) -> None:
+    """Refuse a `max_operations` below what isolation and the nearest radial state take."""
     if needed > most:
         raise InputError(
             f"max_operations is {most}, but isolating faults and making the grid radial and supplied takes {needed}; "
             "raise it."
         )
-    return most - task.isolating

@@ -9,7 +9,7 @@ import numpy as np
 
 from reconfig.engines.engine import Engine
 from reconfig.engines.moves import Moves, toggled
-from reconfig.errors import InputError
+from reconfig.grid.task import require_operations
 from reconfig.options import Options
 from reconfig.search.by_engine.explorer import Explorer
 from reconfig.search.by_engine.restoration import restored_in_part
@@ -80,11 +80,7 @@ def _explorer_for(engine: Engine, options: Options) -> tuple[Explorer, Options]:
     wiring, isolating = engine.wiring, len(engine.operations(engine.found))
     explorer = Explorer(engine, options.max_operations - isolating)
     least = radial(explorer.moves) if options.outage else supplying(explorer.moves, radial(explorer.moves))
-    if (needed := isolating + wiring.operations_of(least)) > options.max_operations:
-        raise InputError(
-            f"max_operations is {options.max_operations}, but isolating faults and making the grid radial and "
-            f"supplied takes {needed}; raise it."
-        )
+    require_operations(isolating + wiring.operations_of(least), options.max_operations)
     return explorer, replace(options, max_operations=options.max_operations - isolating)
 
 
