@@ -7,7 +7,9 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from numbers import Real
+from os import PathLike
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from reconfig.errors import InputError
 from reconfig.support.cluster import Scheduler
@@ -23,15 +25,23 @@ Effort = Literal["fast", "normal", "thorough"]
 Elements = Mapping[str, Iterable[int | str]]
 """Rows of pandapower tables, each by index or by name: ``{"line": [6, "Main St"]}``."""
 Profiles = Mapping[tuple[str, str], "pd.DataFrame"]
+OwnProfiles = Literal["daily", "yearly", "controllers"]
+"""Those that the grid itself holds: an OpenDSS model's load shapes, or a pandapower network's time series."""
+Adjustable = Literal["taps", "shunts"]
 Cap = float | Literal["as_found"] | None
 
 search = partial(About, "Search")
 equipment = partial(About, "Equipment")
 limits = partial(About, "Limits")
+voltage = partial(About, "Voltage control")
 reliability = partial(About, "Reliability")
 faults = partial(About, "Fault currents")
 steps = partial(About, "Profiles")
-_voltage = partial(limits, unit="per unit", unset="the grid's", most=2, advice="it per unit, such as 0.95 or 1.05")
+_MOST_PU = 2
+"""A voltage above this was given in percent or in kV."""
+_voltage = partial(
+    limits, unit="per unit", unset="the grid's", most=_MOST_PU, advice="it per unit, such as 0.95 or 1.05"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +129,18 @@ class Options(GridOptions):
         ),
     ] = None
 
+    run_control: Annotated[bool, voltage("Let the grid's tap controllers act, each time from the taps as found.")] = (
+        False
+    )
+    tap_band: Annotated[
+        tuple[float, float] | None,
+        voltage("Let each tap changer without a controller hold its low side between these two voltages.", "per unit"),
+    ] = None
+    adjust: Annotated[
+        Iterable[Adjustable] | None,
+        voltage('What to set together with the switches: "taps", "shunts" or both.', on_command="Such as taps,shunts."),
+    ] = None
+
     max_saifi: Annotated[Cap, reliability('The most interruptions a year for the average customer, or "as_found".')] = (
         None
     )
@@ -134,6 +156,9 @@ class Options(GridOptions):
     ] = None
     switching_hours: Annotated[
         float | None, reliability("The time to isolate a fault on a line without its own.", "hours", unset="1")
+    ] = None
+    remote_hours: Annotated[
+        float | None, reliability("The time in which remote switches isolate and resupply.", "hours", unset="0.05")
     ] = None
 
     fault_levels: Annotated[bool, faults("Put the least and greatest fault currents in the summary.")] = False
@@ -152,10 +177,13 @@ class Options(GridOptions):
     ] = None
 
     profiles: Annotated[
-        Profiles | None,
+        Profiles | OwnProfiles | None,
         steps(
-            "Load and generation, with a row for each step.",
-            on_command="A CSV or Excel file, or simbench for the grid's own year.",
+            'Load and generation, with a row for each step. Or the grid\'s own: "daily" or "yearly" for the load '
+            'shapes of an OpenDSS model, and "controllers" for the time series of a pandapower network.',
+            advice="a mapping like {('load', 'p_mw'): frame}, as read_profiles makes from a file, or one of 'daily', "
+            "'yearly' and 'controllers'",
+            on_command="Otherwise a CSV or Excel file, or simbench for a SimBench grid's year.",
         ),
     ] = None
     hours: Annotated["ArrayLike | None", steps("The length of each step.", "hours", flag="--profiles")] = None
@@ -166,6 +194,8 @@ class Options(GridOptions):
         super().__post_init__()
         if self.scheduler and not isinstance(self.scheduler, Scheduler):  # So that all searches of a run share it.
             object.__setattr__(self, "scheduler", Scheduler(self.scheduler))
+        object.__setattr__(self, "tap_band", _checked_band(self.tap_band))
+        object.__setattr__(self, "adjust", _checked_adjustables(self.adjust))
         if (self.source_sc_min_mva or 0) > (self.source_sc_max_mva or math.inf):
             raise InputError("source_sc_min_mva is above source_sc_max_mva; correct one of them.")
         if self.vmin is not None and self.vmax is not None and self.vmin > self.vmax:
@@ -206,3 +236,28 @@ class Options(GridOptions):
 def flag_of(name: str) -> str:
     """The flag of `reconfig run` that sets an option."""
     return declared(Options)[name].flag
+
+
+def is_profile_source(profiles: object) -> bool:
+    """Whether `read_profiles` has yet to read them."""
+    return isinstance(profiles, str | PathLike) and profiles not in get_args(OwnProfiles)
+
+
+def _checked_band(given: Any) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    band = list(given) if isinstance(given, Iterable) else []
+    if len(band) != 2 or not all(isinstance(end, Real) for end in band) or not 0 < band[0] < band[1] <= _MOST_PU:
+        raise InputError(f"tap_band is {given!r}; give a lower and a higher voltage per unit, such as (1.0, 1.02).")
+    return float(band[0]), float(band[1])
+
+
+def _checked_adjustables(given: Any) -> tuple[Adjustable, ...] | None:
+    """In one order, so that the same choice has the same fingerprint. None for an empty one."""
+    if given is None:
+        return None
+    known = get_args(Adjustable)
+    words = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(word, str) and word in known for word in words):
+        raise InputError(f"adjust is {given!r}; give 'taps', 'shunts' or both.")
+    return tuple(word for word in known if word in words) or None

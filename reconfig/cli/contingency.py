@@ -12,7 +12,7 @@ from reconfig.cli.study import Placement, finish
 from reconfig.studies.options import ContingencyOptions
 from reconfig.support.declared import Option
 
-_GROUPS = ("Equipment", "Limits", "Fault currents")
+_GROUPS = ("Equipment", "Limits", "Voltage control", "Fault currents")
 _OF_THE_SEARCH = ("three_phase", "effort", "seed")
 _ONLY_OF_RUN = ("outage", "saving_share", "enforce_study_cases", "fault_levels", "source_sc_max_mva")
 

@@ -3,7 +3,7 @@
 import inspect
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from reconfig.errors import InputError
-from reconfig.options import Elements, Options, Profiles
+from reconfig.options import Adjustable, Elements, Options, Profiles, is_profile_source
 from reconfig.support.declared import Option, declared
 
 SOURCES = "pandapower JSON or Excel, MATPOWER, a CGMES zip or folder, OpenDSS, simbench:CODE or pandapower:NAME."
@@ -57,6 +57,8 @@ def _flag(name: str, option: Option) -> inspect.Parameter:
     kind, sentences = option.type, [option.meaning, option.about.on_command]
     if Elements in option.kinds:
         kind, sentences = list[str] | None, [*sentences, "Repeatable."]
+    elif Iterable[Adjustable] in option.kinds:
+        kind = list[str] | None
     elif option.words or Profiles in option.kinds:
         kind = str | None  # The library refuses a wrong word, so that the error reaches --json.
     elif os.PathLike[str] in option.kinds:
@@ -71,13 +73,20 @@ def options_in(given: Mapping[str, Any], table: type = Options) -> dict[str, Any
     """The flags' values as the library takes them, checked. `profiles` is still a source."""
     known = declared(table)
     options = {name: _parsed(known[name], value) for name, value in given.items() if value is not None}
-    table(**options)
+    table(**unread(options))
     return options
+
+
+def unread(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The same options, with empty profiles in place of a source, so that they can be checked."""
+    return {**options, "profiles": {}} if is_profile_source(options.get("profiles")) else {**options}
 
 
 def _parsed(option: Option, value: Any) -> Any:
     if Elements in option.kinds:
         return _elements(option, value)
+    if Iterable[Adjustable] in option.kinds:
+        return [word.strip() for words in value for word in words.split(",")]
     if float in option.kinds and option.words:
         try:
             return float(value)

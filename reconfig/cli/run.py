@@ -16,7 +16,7 @@ from reconfig.cli.session import NOT_OK, Session, naming, print_json, session
 from reconfig.cli.sources import Inputs, Sources
 from reconfig.cli.study import Placement
 from reconfig.errors import InputError
-from reconfig.options import Options
+from reconfig.options import Options, is_profile_source
 from reconfig.support.progress import Stage, begin
 
 if TYPE_CHECKING:
@@ -144,14 +144,14 @@ def _read(
     from reconfig.files.opendss.model import model_files
     from reconfig.files.opendss.plan import check_plan_target
 
-    offers, files = engine_for(net, Options(**options)).offers, model_files(net)
+    offers, files = engine_for(net, Options(**p.unread(options))).offers, model_files(net)
     if outputs.output:
         check_plan_target(outputs.output, files)
     if files:
         destinations = Destinations(files)
         for name, what in contents.items():
             destinations.claim(getattr(outputs, name), what)
-    if "profiles" in options:
+    if is_profile_source(options.get("profiles")):
         steps = reconfig.read_profiles(options["profiles"], net, encoding=sources.encoding)
         options["profiles"], options["hours"] = steps
     return sources.joined(net), options, offers

@@ -103,6 +103,13 @@ class Solved:
     peak_loading_percent: float = np.nan
     """The highest loading in the study cases, if the limits must hold there too."""
     notes: tuple[str, ...] = ()
+    settings: pd.DataFrame | None = None
+    """The tap positions and shunt steps that the plan changes: element, index, name, setting, before, after.
+
+    The setting is the name of the column in the element's table, such as tap_pos or step.
+    """
+    worse: tuple[str, ...] = ()
+    """What its equipment does worse than as found, a sentence each."""
     steps: tuple[int, ...] = ()
     """Those of the profiles that the engine solved."""
     violating_steps: tuple[int, ...] = ()

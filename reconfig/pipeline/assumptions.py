@@ -16,7 +16,7 @@ from reconfig.support.words import span
 def plain_options(options: Options) -> dict[str, Any]:
     """Those given, with profiles and hours only described. Where the work runs changes no result."""
     given = {name: value for name, value in options.given.items() if name not in ("threads", "scheduler", "hours")}
-    if options.profiles:
+    if isinstance(options.profiles, Mapping):
         given["profiles"] = [".".join(key) for key in options.profiles]
     return {
         name: {

@@ -13,7 +13,7 @@ from reconfig.files import read_grid, read_profiles, write_grid
 from reconfig.files.paths import PathLike, absolute, real
 from reconfig.files.source import check_encoding, collected_warnings
 from reconfig.files.spreadsheets.profiles import names_simbench
-from reconfig.options import Options
+from reconfig.options import Options, is_profile_source
 from reconfig.pipeline.stages import load, run_stages
 from reconfig.studies.batch_cases import OUTPUT_DIGEST, BatchCase, case_of, check_targets
 from reconfig.studies.checkpoint import Checkpoint, Row
@@ -37,9 +37,9 @@ def run_batch(sources: Iterable[PathLike] | PathLike, **options: Any) -> pd.Data
     folder, checkpoint = (real(path) if path else None for path in (study.output_dir, study.checkpoint))
     settings, encoding = study.of_each_case(), study.encoding
     check_encoding(encoding)
-    profiles: Any = settings.profiles
-    if isinstance(profiles, str | os.PathLike) and not names_simbench(profiles):
-        settings = _with_profiles(settings, profiles := absolute(profiles), settings.hours)
+    profiles: Any = study.profiles
+    if is_profile_source(profiles) and not names_simbench(profiles):
+        profiles = absolute(profiles)
     listed = [case_of(source, folder, encoding) for source in sources]
     if folder:
         check_targets(listed, folder, [path for path in (profiles, checkpoint) if isinstance(path, Path)])
@@ -49,24 +49,20 @@ def run_batch(sources: Iterable[PathLike] | PathLike, **options: Any) -> pd.Data
         inputs = fingerprint(folder and str(folder), encoding, covered)
         store = Checkpoint(checkpoint, inputs, BatchVersion1(listed, folder, encoding, options))
         store.rows = {key: row for key, row in store.rows.items() if key in cases and cases[key].has_written(row)}
-    finished = run_cases(_run_case, (settings, encoding), cases, study.scheduler, study.workers, store, study.progress)
+    shared = settings, profiles if is_profile_source(profiles) else None, encoding
+    finished = run_cases(_run_case, shared, cases, study.scheduler, study.workers, store, study.progress)
     rows = dict(zip(cases, finished, strict=True))
     return pd.DataFrame([rows[case.key] | {"grid": case.given} for case in listed], columns=["grid", *COLUMNS])
 
 
-def _with_profiles(settings: Options, profiles: Any, hours: Any) -> Options:
-    """In a batch `profiles` is a source until each case has read it for its own grid."""
-    return replace(settings, profiles=profiles, hours=hours)
-
-
-def _run_case(shared: tuple[Options, str | None], case: BatchCase) -> Row:
-    (settings, encoding), source = shared, str(case.source)
+def _run_case(shared: tuple[Options, PathLike | None, str | None], case: BatchCase) -> Row:
+    (settings, profile_source, encoding), source = shared, str(case.source)
     with collected_warnings() as said:
         net = read_grid(source, encoding=encoding)
         engine_for(net, settings)  # It refuses profiles that cannot apply, before they are read.
-        if isinstance(settings.profiles, str | os.PathLike):
-            profiles, hours = read_profiles(settings.profiles, net, encoding=encoding)
-            settings = _with_profiles(settings, profiles, hours if settings.hours is None else settings.hours)
+        if profile_source is not None:
+            profiles, hours = read_profiles(profile_source, net, encoding=encoding)
+            settings = replace(settings, profiles=profiles, hours=hours if settings.hours is None else settings.hours)
         result = run_stages(load(net, settings), settings)
         if case.target:
             write_grid(result.net, case.target, like=source, encoding=encoding)

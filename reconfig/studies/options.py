@@ -6,7 +6,18 @@ from functools import partial
 from typing import Annotated
 
 from reconfig.files.paths import PathLike
-from reconfig.options import Effort, Elements, Options, Profiles, equipment, limits, search, steps
+from reconfig.options import (
+    Effort,
+    Elements,
+    Options,
+    OwnProfiles,
+    Profiles,
+    equipment,
+    is_profile_source,
+    limits,
+    search,
+    steps,
+)
 from reconfig.support.declared import About, declared
 
 cases = partial(About, "Many cases")
@@ -26,7 +37,9 @@ class StudyOptions(Options):
     progress: Annotated[Callable[[int, int], None] | None, cases("Called with the cases done and their total.")] = None
 
     def of_each_case(self) -> Options:
-        return Options(**{name: getattr(self, name) for name in declared(Options) if name != "scheduler"})
+        """Profiles that each case must read for its own grid are empty so far."""
+        values = {name: getattr(self, name) for name in declared(Options) if name != "scheduler"}
+        return Options(**values | ({"profiles": {}} if is_profile_source(self.profiles) else {}))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,5 +68,6 @@ class BatchOptions(StudyOptions):
     output_dir: Annotated[PathLike | None, cases("The folder that the results are written to.")] = None
     encoding: Annotated[str | None, cases("The code page of files that are not Unicode, as in `read_grid`.")] = None
     profiles: Annotated[
-        Profiles | PathLike | None, steps("As in `reconfigure`, or a source that `read_profiles` reads for each grid.")
+        Profiles | OwnProfiles | PathLike | None,
+        steps("As in `reconfigure`, or a source that `read_profiles` reads for each grid."),
     ] = None  # type: ignore[assignment]

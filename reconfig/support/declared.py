@@ -88,7 +88,7 @@ class Option:
             return f"give {about.advice}" if value > about.most else None
         if set(kinds) == {str, NoneType}:
             return None if isinstance(value, str) else f"give {about.advice or 'text'}"
-        if self.words and not isinstance(value, Mapping):
+        if self.words and str not in kinds and not isinstance(value, Mapping):
             return f"give {about.advice}"
         return None
 

@@ -72,6 +72,8 @@ class Profiles:
 def profiles_of(net: pandapowerNet, options: Options) -> Profiles | None:
     if options.profiles is None:
         return None
+    if isinstance(options.profiles, str):
+        raise InputError(f"profiles={options.profiles!r} cannot apply to a pandapower network; give tables.")
     known = [
         (table, column) for table in SIGNS for column in ("p_mw", "q_mvar") if (table, column) != ("gen", "q_mvar")
     ]

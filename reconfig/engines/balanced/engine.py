@@ -42,7 +42,8 @@ class BalancedEngine(NetworkEngine):
     """Its limits are numbered by node, and then by edge."""
 
     offers = Offers(
-        options=frozenset(option.name for option in fields(Options)) - {"max_unbalance"},
+        options=frozenset(option.name for option in fields(Options))
+        - {"max_unbalance", "run_control", "tap_band", "adjust"},
         refusal="to a balanced run; add three_phase, or leave it out",
         per_phase=False,
         interruptions=True,
