@@ -14,7 +14,7 @@ from reconfig.adapter.model.scenario import scenario_of
 from reconfig.adapter.validation.baseline import baseline_of
 from reconfig.grid.flow.radial import Flow
 from reconfig.grid.model import modes_of
-from reconfig.grid.scoring.reliability import zones_of
+from reconfig.grid.scoring.zones import zones_of
 from reconfig.options import Options
 from reconfig.search.arrays.exchange.searcher import Searcher
 from tests.grids import by_hand, loss_kw

@@ -1,103 +1,107 @@
-"""How often and how long each node is interrupted; see `reconfig.grid.scoring.risks` for the model."""
+"""How often and how long each load is interrupted, on any graph and in any switch state.
+
+A fault trips the nearest breakers, which interrupt all behind them. Remote switches then isolate it and resupply whom
+they can. Crews do the same with all other switches, and the remaining loads wait for the repair.
+`reconfig.grid.scoring.risks` gives the search the same figures for radial states.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import depth_first_order
 
-from reconfig.grid.model import CLOSED, OPEN_FROM, OPEN_TO, Grid, components, reached
-from reconfig.support.arrays import Bools, Floats, Ints, Modes, Records
-from reconfig.support.jit import lean_kernel
+from reconfig.grid.model import reached
+from reconfig.grid.scoring.zones import Zones, zones_of
+from reconfig.support.arrays import Bools, Floats, Ints, Modes
 
 
-@dataclass(frozen=True)
-class Zones:
-    """The parts of a graph that a fault takes out whole. Zone 0 holds the sources, and all that they do not reach."""
+@dataclass(frozen=True, kw_only=True)
+class FailureModel:
+    """A switch state is given as `joined`: by edge and end, whether the edge is connected there."""
 
-    of_vertex: Ints
-    of_edge: Ints
-    above: Ints
-    """By zone: the nearest one that lies on its every way to a source. That has a lower number."""
+    ends: Ints
+    """By edge and end: a vertex."""
+    sources: Bools
+    """By vertex."""
+    resupplying: Bools
+    """The sources that count after a fault. One on standby does so only where no other reaches."""
+    downward: Modes
+    """By edge: 1 if it may supply only its second end, -1 if only its first, 0 if either."""
+    closable: Bools
+    """By edge: it could carry supply after a fault."""
+    protected: Bools
+    """By edge and end: a breaker, recloser or fuse there clears faults."""
+    separable: Bools
+    """By edge and end: there is a switch."""
+    remote: Bools
+    """By edge and end: that switch has remote control."""
+    at_station: Bools
+    """By edge and end: the head of a feeder. It counts as remote as soon as any switch is."""
+    rate: Floats
+    """By edge: its faults in a year."""
+    switching_hours: Floats
+    """By edge: the time that crews take to isolate a fault and resupply."""
+    repair_hours: Floats
+    remote_hours: float
+    vertex_of_load: Ints
+    """By load; -1 for one that is out of service."""
+    customers: Floats
+    load_mw: Floats
 
-    def sum_over_bottlenecks(self, by_edge: Floats) -> Floats:
-        """By vertex: the sum over the edges whose faults leave it without a way to a source."""
-        sums = np.bincount(self.of_edge, by_edge, len(self.above)).astype(float)
-        sums[0] = 0.0
-        _pass_down(self.above, sums)
-        return sums.take(self.of_vertex)
+    def by_load(self, joined: Bools) -> tuple[Floats, Floats]:
+        """Interruptions and their hours in a year. NaN for a load without supply."""
+        tripping = self.tripping(joined)
+        rate = tripping.sum_over_bottlenecks(self.rate)
+        hours = tripping.sum_over_bottlenecks(self.hours_to_switch)
+        if self.remote.any():
+            hours -= self._hours_saved(joined, tripping)
+        live = np.append(self.live(joined), False)[self.vertex_of_load]
+        rate, hours = rate[self.vertex_of_load], hours[self.vertex_of_load] + self.waiting_hours
+        return np.where(live, rate, np.nan), np.where(live, hours, np.nan)
 
+    def indices(self, joined: Bools) -> Floats:
+        """SAIFI, SAIDI and the energy not supplied. Loads without supply add nothing."""
+        rate, hours = np.nan_to_num(self.by_load(joined))
+        total = self.customers.sum() or np.nan
+        return np.array([self.customers @ rate / total, self.customers @ hours / total, self.load_mw @ hours])
 
-def interruptions(grid: Grid, risks: Records, mode: Modes) -> tuple[Floats, Floats]:
-    """By node, for a year: its interruptions, and their hours until switching. NaN if it is dark.
+    def live(self, joined: Bools) -> Bools:
+        """By vertex."""
+        first, second = self.ends[joined.all(axis=1)].T
+        return reached(len(self.sources), first, second, self.sources)
 
-    `risks` are those of the edges. In a loop, only the breakers next to a fault trip.
-    """
-    ends, closed = np.column_stack(grid.ends), mode == CLOSED
-    joined = np.column_stack([closed | (mode == OPEN_TO), closed | (mode == OPEN_FROM)])
-    zones = zones_of(ends, joined, risks["protected"] != 0, grid.slack)
-    live = reached(len(grid.nodes), ends[closed, 0], ends[closed, 1], grid.slack)
-    rate, hours = zones.sum_over_bottlenecks(risks["rate"]), zones.sum_over_bottlenecks(risks["switching_hours"])
-    return np.where(live, rate, np.nan), np.where(live, hours, np.nan)
+    def tripping(self, joined: Bools) -> Zones:
+        """The zones between breakers. In a loop, only the breakers next to a fault trip."""
+        return zones_of(self.ends, joined, self.protected, self.sources)
 
+    @property
+    def hours_to_switch(self) -> Floats:
+        """By edge: the hours of a year from its faults until crews have switched."""
+        return self.rate * np.minimum(self.switching_hours, self.repair_hours)
 
-def zones_of(ends: Ints, joined: Bools, separable: Bools, sources: Bools, downward: Modes | None = None) -> Zones:
-    """The first three arguments are by edge and end. What is joined, and cannot be separated, forms a zone.
+    @property
+    def hours_by_hand(self) -> Floats:
+        """The part of those that remote control can save."""
+        return np.maximum(self.hours_to_switch - self.rate * self.remote_hours, 0)
 
-    `downward` is by edge, as in `EDGE`. Without it, supply may pass every edge either way.
-    """
-    size, fed, (edge, side) = len(sources), np.flatnonzero(sources), np.nonzero(joined)
-    root, own, end, cut = size + len(ends), size + edge, ends[joined], separable[joined]
-    part = components(root + 1, np.append(own[~cut], np.full(len(fed), root)), np.append(end[~cut], fed))
-    inward = np.zeros(len(edge), np.int8) if downward is None else downward[edge] * (1 - 2 * side)
-    enters, leaves = cut & (inward >= 0), cut & (inward <= 0)
-    tail, head = part[np.append(end[enters], own[leaves])], part[np.append(own[enters], end[leaves])]
-    number, above = _dominators(int(part.max()) + 1, tail, head, int(part[root]))
-    return Zones(number[part[:size]], number[part[size:root]], above)
+    @property
+    def hours_to_repair(self) -> Floats:
+        """By edge: the hours of a year from then until the repair."""
+        return self.rate * self.repair_hours - self.hours_to_switch
 
+    @cached_property
+    def waiting_hours(self) -> Floats:
+        """By load: the hours of a year for which it waits for repairs. They do not depend on which ties are open."""
+        usable = np.column_stack([self.closable, self.closable])
+        zones = zones_of(self.ends, usable, self.separable, self.resupplying, self.downward)
+        return zones.sum_over_bottlenecks(self.hours_to_repair)[self.vertex_of_load]
 
-def on_loops(size: int, ends: Ints) -> Bools:
-    """By edge: whether another way joins its ends."""
-    roots, every = np.zeros(size, dtype=bool), np.ones(ends.shape, dtype=bool)
-    roots[np.unique(components(size, ends[:, 0], ends[:, 1]), return_index=True)[1]] = True
-    zones = zones_of(ends, every, every, roots)
-    return ~np.isin(zones.of_edge, zones.above)
-
-
-def _dominators(size: int, tail: Ints, head: Ints, root: int) -> tuple[Ints, Ints]:
-    """By vertex: its number in a depth-first search, or 0 if that misses it. By number: its nearest bottleneck."""
-    graph = coo_array((np.ones(len(tail), dtype=bool), (tail, head)), (size, size)).tocsr()
-    order, parent = depth_first_order(graph, root)
-    number = np.full(size, -1)
-    number[order] = np.arange(len(order))
-    inward, above = graph.tocsc(), np.append(0, number[parent[order[1:]]])
-    scratch = np.stack([above, np.arange(len(order)), above, above])
-    _find_dominators(order.astype(np.int64), inward.indptr.astype(np.int64), number[inward.indices], above, scratch)
-    return number.clip(0), above
-
-
-@lean_kernel
-def _find_dominators(order: Ints, start: Ints, tails: Ints, above: Ints, scratch: Ints) -> None:
-    """Turn the parents in `above` into dominators, by the semi-NCA algorithm of Georgiadis, Tarjan and Werneck."""
-    ancestor, least, semi, stack = scratch[0], scratch[1], scratch[2], scratch[3]
-    for own in range(len(order) - 1, 0, -1):
-        for position in range(start[order[own]], start[order[own] + 1]):
-            at, depth = tails[position], 0
-            if at < 0:
-                continue
-            while ancestor[at] > own:
-                stack[depth], at, depth = at, ancestor[at], depth + 1
-            for step in range(depth - 1, -1, -1):
-                at = stack[step]
-                least[at], ancestor[at] = min(least[at], least[ancestor[at]]), ancestor[ancestor[at]]
-            semi[own] = min(semi[own], least[at])
-        least[own] = semi[own]
-    for own in range(1, len(order)):
-        while above[own] > semi[own]:
-            above[own] = above[above[own]]
-
-
-@lean_kernel
-def _pass_down(above: Ints, sums: Floats) -> None:
-    for zone in range(1, len(above)):
-        sums[zone] += sums[above[zone]]
+    def _hours_saved(self, joined: Bools, tripping: Zones) -> Floats:
+        """By vertex: what remote switches save of the hours until crews have switched."""
+        remote = self.remote | self.at_station
+        usable = joined | (remote & self.closable[:, None])
+        zones = zones_of(self.ends, usable, remote, self.resupplying, self.downward)
+        first, second = self.ends[usable.all(axis=1)].T
+        served = reached(len(self.sources), first, second, self.resupplying)
+        still_out = zones.sum_over_shared_bottlenecks(tripping, self.hours_by_hand)
+        return np.where(served, tripping.sum_over_bottlenecks(self.hours_by_hand) - still_out, 0.0)
