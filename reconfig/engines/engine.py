@@ -15,6 +15,7 @@ from pandapower import pandapowerNet
 
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.validation.faults import Fault
+from reconfig.engines.exposure import Exposure
 from reconfig.engines.soundness import Service, flaws_of
 from reconfig.engines.wiring import Wiring
 from reconfig.options import Elements, Options
@@ -75,6 +76,8 @@ class Estimate:
     service: Service | None = None
     dead_mw: float = 0.0
     """The load that is connected, but has no voltage."""
+    values: Floats | None = None
+    """By limit: what it applies to, such as a voltage."""
 
     @property
     def converged(self) -> bool:
@@ -117,6 +120,30 @@ class Solved:
     """With many steps: the share by which the fast load flow's loss is off in those that the engine solved."""
 
 
+class OtherLoads(ABC):
+    """A grid at other loads and generation than those that a plan is made for."""
+
+    @property
+    @abstractmethod
+    def cases(self) -> tuple[str, ...]:
+        """The names of the study cases, or of two extremes of the generation."""
+
+    @abstractmethod
+    def estimates(self, mode: Modes) -> list[Estimate]:
+        """By case."""
+
+    def breaks_limits(self, mode: Modes) -> bool:
+        return any(each.excess is None or each.excess.any() for each in self.estimates(mode))
+
+    @abstractmethod
+    def described(self, limit: int, excess: Floats, values: Floats) -> str:
+        """A limit that an estimate breaks, such as "bus 7 at 0.9312 pu"."""
+
+    @abstractmethod
+    def marginal_losses(self, mode: Modes | None) -> Floats:
+        """By bus: the loss that one more unit of active load adds. None stands for as found, before any outage."""
+
+
 class Engine(ABC):
     name: ClassVar[str]
     offers: ClassVar[Offers]
@@ -126,6 +153,8 @@ class Engine(ABC):
     options: Options
     arrays: Scenario | None = None
     """The grid in arrays, if reconfig's own balanced load flow solves it as this engine does."""
+    exposure: Exposure
+    other_loads: OtherLoads
     before: pandapowerNet
     """As found, before any outage."""
     found: Modes
