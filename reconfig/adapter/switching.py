@@ -12,6 +12,8 @@ STATE_COLUMNS = {
     "switch": "closed",
     **dict.fromkeys(("line", "trafo", "trafo3w", "impedance", "bus", "ext_grid", "gen", "dcline"), "in_service"),
 }
+SETTING_COLUMNS = {"trafo": "tap_pos", "trafo3w": "tap_pos", "shunt": "step"}
+"""What a plan or a controller may set besides."""
 
 
 def switching_between(before: pandapowerNet, after: pandapowerNet) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from reconfig.grid.graphs import tree_numbers
+from reconfig.grid.regulation import NO_REGULATION, Regulation
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes, Records, record_type
 from reconfig.support.by_reference import by_reference
 
@@ -95,6 +96,8 @@ EDGE_RISK = record_type(
     [
         ("rate", "f8"),  # Faults a year.
         ("switching_hours", "f8"),  # Faults a year times the hours until switching has separated one.
+        ("hours_by_hand", "f8"),  # The same for the further hours, where remote switches cannot do that.
+        ("remote", "i1", (2,)),  # 1 for a remote switch at the from end, and at the to end.
         ("protected", "i1", (2,)),  # 1 for a breaker at the from end, and at the to end.
         ("in_mesh", "?"),  # Both its ends lie in one mesh of `Risks.mesh_z_pu`.
         ("fault_z_pu", "c16"),  # Its impedance for the least fault current,
@@ -128,6 +131,8 @@ class Risks(NamedTuple):
     """The limits on SAIFI, SAIDI and the energy not supplied."""
     price_pu: Floats
     """What a unit of each adds to the cost of a state."""
+    has_remote: bool
+    """Whether any switch has remote control."""
 
 
 NO_RISKS = Risks(
@@ -137,6 +142,7 @@ NO_RISKS = Risks(
     np.zeros(0, complex),
     np.full(3, np.inf),
     np.zeros(3),
+    False,
 )
 
 
@@ -157,6 +163,12 @@ class Grid:
     start_pu: Complexes
     """Exact at slack nodes; elsewhere a first guess of the voltage, or NaN."""
     risks: Risks = NO_RISKS
+    regulation: Regulation = NO_REGULATION
+
+    @property
+    def regulated(self) -> bool:
+        """Whether taps move in a load flow. `edges` then holds them at one of many positions."""
+        return bool(len(self.regulation.changers))
 
     @property
     def operable(self) -> Bools:

@@ -33,8 +33,8 @@ class Task:
 
     @property
     def approximates_risks(self) -> bool:
-        """Whether interruptions or fault currents count, and a loop that no switch opens makes their sums inexact."""
-        return bool(len(self.grid.risks.nodes) and self.topology.link.any())
+        """Whether interruptions or fault currents count, and fixed loops or remote switches make their sums inexact."""
+        return bool(len(self.grid.risks.nodes) and (self.topology.link.any() or self.grid.risks.has_remote))
 
     @cached_property
     def cut_off(self) -> Bools:

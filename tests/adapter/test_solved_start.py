@@ -11,8 +11,8 @@ from pandapower.toolbox import reindex_buses
 
 import reconfig
 from reconfig.adapter.model import start
+from reconfig.adapter.model.baseline import baseline_of
 from reconfig.adapter.model.scenario import scenario_of
-from reconfig.adapter.validation.baseline import baseline_of
 from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.options import Options
 from tests.awkward import awkward_grid

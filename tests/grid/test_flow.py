@@ -3,8 +3,8 @@
 import pandapower as pp
 import pytest
 
+from reconfig.adapter.model.baseline import baseline_of
 from reconfig.adapter.model.scenario import scenario_of
-from reconfig.adapter.validation.baseline import baseline_of
 from reconfig.grid.flow import radial as fast
 from reconfig.options import Options
 from tests.grids import empty, loss_kw, public

@@ -10,8 +10,8 @@ import pytest
 from pandapower.shortcircuit import calc_sc
 
 import reconfig
+from reconfig.adapter.model.baseline import baseline_of
 from reconfig.adapter.model.scenario import scenario_of
-from reconfig.adapter.validation.baseline import baseline_of
 from reconfig.grid.flow.radial import Flow
 from reconfig.grid.model import modes_of
 from reconfig.grid.scoring.zones import zones_of

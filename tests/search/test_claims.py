@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import reconfig
+from reconfig.adapter.model.baseline import baseline_of
 from reconfig.adapter.model.scenario import scenario_of
-from reconfig.adapter.validation.baseline import baseline_of
 from reconfig.certificate.proof import prove
 from reconfig.options import Options
 from reconfig.report.wording import verdict

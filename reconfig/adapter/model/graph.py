@@ -4,9 +4,9 @@ import networkx as nx
 import numpy as np
 from pandapower import pandapowerNet
 
+from reconfig.adapter.model.baseline import baseline_of
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.scenario import scenario_of
-from reconfig.adapter.validation.baseline import baseline_of
 from reconfig.grid.model import CLOSED
 from reconfig.options import Options
 

@@ -12,6 +12,7 @@ from reconfig.adapter.columns import in_service, numbers, positions
 from reconfig.adapter.copies import copy_of
 from reconfig.adapter.levels import is_transmission
 from reconfig.adapter.limits import SOURCE_TABLES, Limits, limits_of
+from reconfig.adapter.model.baseline import Baseline
 from reconfig.adapter.model.branches import TABLES, Branches, branches_of
 from reconfig.adapter.model.build import map_grid
 from reconfig.adapter.model.failures import Failures, failures_of
@@ -29,11 +30,11 @@ from reconfig.adapter.model.operating_points import (
     study_cases,
 )
 from reconfig.adapter.model.profiles import Profiles, profiles_of
+from reconfig.adapter.model.regulation import with_controls
 from reconfig.adapter.model.roles import Roles, roles_of
 from reconfig.adapter.model.supply import stranded_transformers
 from reconfig.adapter.select import resolve
 from reconfig.adapter.switching import switching_between
-from reconfig.adapter.validation.baseline import Baseline
 from reconfig.errors import InputError
 from reconfig.grid.flow.meshed import live_nodes
 from reconfig.grid.flow.series import Scanner
@@ -85,14 +86,7 @@ class Scenario:
 
     @cached_property
     def task(self) -> Task:
-        mapped, grid, scanner = self.mapped, self.mapped.grid, None
-        if self.profiles:
-            series = self.profiles.on(self.net, mapped)
-            scanner = Scanner(grid, series) if self.profiles.many else None
-            with threads(1):
-                grid = grid.with_steps(series.condensed() if scanner else series.at(slice(None)))
-        if self.options.enforce_study_cases:
-            grid = grid.with_steps(grid.steps.followed_by(steps_of(self.operating_points, self.net, mapped)))
+        mapped, (grid, scanner) = self.mapped, self._served(self.net, self.mapped)
         return Task(
             grid=replace(grid, risks=self._risks()),
             topology=self.topology,
@@ -104,6 +98,22 @@ class Scenario:
             as_found=self.found.grid,
             scanner=scanner,
         )
+
+    @cached_property
+    def served_as_found(self) -> tuple[Grid, Scanner | None]:
+        """The grid and the scanner that the task has, but before any outage or change of settings."""
+        return self._served(self.before, self.found)
+
+    def _served(self, net: pandapowerNet, mapped: MappedGrid) -> tuple[Grid, Scanner | None]:
+        grid, scanner = mapped.grid, None
+        if self.profiles:
+            series = self.profiles.on(net, mapped)
+            scanner = Scanner(grid, series) if self.profiles.many else None
+            with threads(1):
+                grid = grid.with_steps(series.condensed() if scanner else series.at(slice(None)))
+        if self.options.enforce_study_cases:
+            grid = grid.with_steps(grid.steps.followed_by(steps_of(self.operating_points, net, mapped)))
+        return grid, scanner
 
     @cached_property
     def operating_points(self) -> list[OperatingPoint]:
@@ -238,12 +248,14 @@ class Scenario:
             mapped = self._mapped(net, allowed, self.before)
         else:
             mapped = map_grid(net, self.before, choices, self.roles, injections, self.limits, self.transmission)
+            mapped = with_controls(mapped, net, self.baseline.controls)
         return replace(self, net=net, permissions=allowed, mapped=mapped)
 
     def _mapped(self, net: pandapowerNet, permissions: Permissions, solved: pandapowerNet) -> MappedGrid:
         injections = injections_of(net, solved)
         choices = choices_of(branches_of(net, self.limits), self.roles, permissions, injections)
-        return map_grid(net, self.before, choices, self.roles, injections, self.limits, self.transmission)
+        mapped = map_grid(net, self.before, choices, self.roles, injections, self.limits, self.transmission)
+        return with_controls(mapped, net, self.baseline.controls)
 
     def _failures(self, net: pandapowerNet, branches: Branches, mapped: MappedGrid, topology: Topology) -> Failures:
         """A branch helps after a fault if it is in service, or a line that may be put in service, and not isolated."""
@@ -300,8 +312,16 @@ def scenario_of(baseline: Baseline, options: Options) -> Scenario:
     allowed, found = allowed_and_mapped(options)
     if options.lock:
         _refuse_forced_loops(net, found, allowed_and_mapped(replace(options, lock=None))[1], options)
-    scenario = Scenario(options, baseline, net, limits, high, roles, allowed, profiles_of(net, options), found, found)
+    found, profiles = with_controls(found, net, baseline.controls), _profiles(baseline, options)
+    scenario = Scenario(options, baseline, net, limits, high, roles, allowed, profiles, found, found)
     return scenario.after_outage() if options.outage else scenario
+
+
+def _profiles(baseline: Baseline, options: Options) -> Profiles | None:
+    if baseline.series and options.profiles == "controllers":
+        hours = baseline.series.hours if options.hours is None else options.hours
+        options = replace(options, profiles=baseline.series.profiles, hours=hours)
+    return profiles_of(baseline.net, options)
 
 
 def _refuse_forced_loops(net: pandapowerNet, locked: MappedGrid, free: MappedGrid, options: Options) -> None:

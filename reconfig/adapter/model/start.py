@@ -47,6 +47,8 @@ def suits_solved_start(net: pandapowerNet) -> bool:
 def solved_start(net: pandapowerNet, mapped: MappedGrid, mode: Modes) -> SolvedStart | None:
     """`net` is in `mode`. None unless the load flow is well clear of collapse."""
     grid = mapped.grid
+    if grid.regulated:
+        return None
     # Below transmission, two reactive powers may hold one voltage, and the choice between them must be pandapower's.
     if not suits_solved_start(net) or (~np.isnan(grid.set_vm_pu) & ~grid.slack & ~grid.upstream).any():
         return None

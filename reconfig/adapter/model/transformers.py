@@ -1,4 +1,4 @@
-"""Transformers as edges, following pandapower's T model with taps as found."""
+"""Transformers as edges, following pandapower's T model."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig.adapter.columns import numbers, texts
+from reconfig.adapter.columns import numbers, positions, texts
+from reconfig.adapter.control.changers import changer_types
 from reconfig.adapter.validation.schema import SIDES
 from reconfig.grid.model import EDGE, TRANSFORMER
-from reconfig.support.arrays import Bools, Complexes, Floats, Records
+from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Records
 
 
 @dataclass
@@ -43,7 +44,26 @@ class _Windings:
 
 
 def two_winding_edges(net: pandapowerNet, hv_bus_kv: Floats, lv_bus_kv: Floats, limit_percent: Floats) -> Records:
-    trafo = _with_tap_tables(net, net.trafo)
+    return _two_winding_edges(_with_tap_tables(net, net.trafo), hv_bus_kv, lv_bus_kv, limit_percent)
+
+
+def three_winding_edges(net: pandapowerNet, bus_kv: list[Floats], limit_percent: Floats) -> list[Records]:
+    """The legs of each star: from the high-voltage bus to the star point, and from there to the two others."""
+    return _three_winding_edges(_with_tap_tables(net, net.trafo3w), bus_kv, limit_percent)
+
+
+def edges_at_taps(net: pandapowerNet, table: str, rows: Ints, taps: Floats) -> list[Records]:
+    """By winding: the edges of these rows, each at its own tap, without limits. A row may stand many times."""
+    trafo = _with_tap_tables(net, net[table].iloc[rows].assign(tap_pos=taps), apart=True)
+    ends = [f"{side}_bus" for side in SIDES if side != "mv" or table == "trafo3w"]
+    bus_kv, no_limit = [numbers(net.bus, "vn_kv")[positions(net.bus, trafo[end])] for end in ends], np.full(1, np.inf)
+    with np.errstate(all="ignore"):  # Some taps may lie far outside the range.
+        if table == "trafo3w":
+            return _three_winding_edges(trafo, bus_kv, no_limit)
+        return [_two_winding_edges(trafo, bus_kv[0], bus_kv[1], no_limit)]
+
+
+def _two_winding_edges(trafo: pd.DataFrame, hv_bus_kv: Floats, lv_bus_kv: Floats, limit_percent: Floats) -> Records:
     sn_mva, parallel = numbers(trafo, "sn_mva"), numbers(trafo, "parallel", 1.0)
     hv_kv, lv_kv = numbers(trafo, "vn_hv_kv"), numbers(trafo, "vn_lv_kv")
     windings = _Windings(
@@ -64,9 +84,7 @@ def two_winding_edges(net: pandapowerNet, hv_bus_kv: Floats, lv_bus_kv: Floats, 
     return edges
 
 
-def three_winding_edges(net: pandapowerNet, bus_kv: list[Floats], limit_percent: Floats) -> list[Records]:
-    """The legs of each star: from the high-voltage bus to the star point, and from there to the two others."""
-    trafo = _with_tap_tables(net, net.trafo3w)
+def _three_winding_edges(trafo: pd.DataFrame, bus_kv: list[Floats], limit_percent: Floats) -> list[Records]:
     sn_mva = [numbers(trafo, f"sn_{side}_mva") for side in SIDES]
     pairs = [_impedance(trafo, f"_{side}") / np.minimum(sn_mva[k], sn_mva[(k + 1) % 3]) for k, side in enumerate(SIDES)]
     factor, at_star = _tap_factor(trafo, "tap"), numbers(trafo, "tap_at_star_point", 0.0) > 0
@@ -106,9 +124,7 @@ def _tap_factor(trafo: pd.DataFrame, tap: str) -> Complexes:
     steps = np.nan_to_num(numbers(trafo, f"{tap}_pos") - numbers(trafo, f"{tap}_neutral"))
     rise = steps * numbers(trafo, f"{tap}_step_percent", 0.0) / 100
     angle = np.radians(numbers(trafo, f"{tap}_step_degree", 0.0))
-    kind = texts(trafo, f"{tap}_changer_type")
-    if f"{tap}_changer_type" not in trafo and f"{tap}_phase_shifter" in trafo:
-        kind = np.where(numbers(trafo, f"{tap}_phase_shifter", 0.0) > 0, "Ideal", "Ratio")
+    kind = changer_types(trafo, tap)
     turn = np.where(angle != 0, steps * angle, 2 * np.arcsin(np.clip(rise / 2, -1, 1)))
     factor = np.where((kind == "Ratio") | (kind == "Symmetrical"), 1 + rise * np.exp(1j * angle), 1)
     factor = np.where(kind == "Ideal", np.exp(1j * turn), factor)
@@ -118,7 +134,7 @@ def _tap_factor(trafo: pd.DataFrame, tap: str) -> Complexes:
     return factor
 
 
-def _with_tap_tables(net: pandapowerNet, trafo: pd.DataFrame) -> pd.DataFrame:
+def _with_tap_tables(net: pandapowerNet, trafo: pd.DataFrame, *, apart: bool = False) -> pd.DataFrame:
     """Fill in the ratio, angle and impedances that a characteristic gives for the present tap."""
     if "tap_dependency_table" not in trafo:
         return _with_tap_curves(net, trafo)
@@ -127,21 +143,26 @@ def _with_tap_tables(net: pandapowerNet, trafo: pd.DataFrame) -> pd.DataFrame:
         return trafo
     table, side = net.trafo_characteristic_table, texts(trafo, "tap_side")
     impedances = [name for name in table if name.startswith("vk") and name in trafo]
-    filled = {name: _listed(table, name, trafo, uses, numbers(trafo, name)) for name in impedances}
+    filled = {name: _listed(table, name, trafo, uses, numbers(trafo, name), apart=apart) for name in impedances}
     for name in ("voltage_ratio", "angle_deg"):
         filled[name] = np.full(len(trafo), np.nan)
         for winding in SIDES:
-            filled[name] = _listed(table, name, trafo, uses & (side == winding), filled[name])
+            filled[name] = _listed(table, name, trafo, uses & (side == winding), filled[name], apart=apart)
     return trafo.assign(**filled)
 
 
-def _listed(table: pd.DataFrame, column: str, trafo: pd.DataFrame, uses: Bools, otherwise: Floats) -> Floats:
-    """As pandapower reads it: all who share a characteristic get its last row that any of them is at, or else 1."""
-    ids = numbers(trafo, "id_characteristic_table")
-    taps = set(zip(ids[uses], numbers(trafo, "tap_pos")[uses], strict=True))
+def _listed(
+    table: pd.DataFrame, column: str, trafo: pd.DataFrame, uses: Bools, otherwise: Floats, *, apart: bool
+) -> Floats:
+    """As pandapower reads it: all who share a characteristic get its last row that any of them is at, or else 1.
+
+    Taken `apart`, each gets the row of its own tap.
+    """
+    ids, own = numbers(trafo, "id_characteristic_table"), numbers(trafo, "tap_pos")
+    taps = set(zip(ids[uses], own[uses], strict=True))
     rows = zip(numbers(table, "id_characteristic"), numbers(table, "step"), numbers(table, column), strict=True)
-    by_id = {id_: value for id_, step, value in rows if (id_, step) in taps}
-    return np.where(uses, [by_id.get(id_, 1.0) for id_ in ids], otherwise)
+    values = {(id_, step * apart): value for id_, step, value in rows if (id_, step) in taps}
+    return np.where(uses, [values.get(key, 1.0) for key in zip(ids, own if apart else 0 * ids, strict=True)], otherwise)
 
 
 def _with_tap_curves(net: pandapowerNet, trafo: pd.DataFrame) -> pd.DataFrame:

@@ -26,8 +26,6 @@ def cautions(net: pandapowerNet, *, three_phase: bool = False) -> list[str]:
     found += [*_negative_resistances(net), *_tap_tables(net)]
     if _any_in_service(net, "vsc_bipolar"):
         found.append("pandapower's load flow leaves out the table vsc_bipolar, and so do the results.")
-    if _any_in_service(net, "controller"):
-        found.append("Controllers stay idle: taps and set points are frozen as found.")
     if stored := net.get("user_pf_options"):
         found.append(
             f"The stored user_pf_options ({', '.join(map(str, stored))}) are set aside; "
@@ -43,6 +41,8 @@ def cautions(net: pandapowerNet, *, three_phase: bool = False) -> list[str]:
     if "in_service" in net.switch:
         off = net.switch["in_service"].eq(False).to_numpy(dtype=bool, na_value=False)
         found += _about(net, "switch", off, "pandapower ignores in_service on a switch; only closed counts")
+    if isinstance(notes := net.get("reading_notes"), list):  # What a reader assumed, or left out of the file.
+        found = [*map(str, notes), *found]
     return found
 
 

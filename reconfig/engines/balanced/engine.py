@@ -11,12 +11,14 @@ from scipy.sparse import diags_array
 
 from reconfig.adapter.copies import copy_of
 from reconfig.adapter.model.branches import TABLES
-from reconfig.adapter.model.failures import DEFAULTS
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.model.start import solved_start
 from reconfig.adapter.switching import apply_switching
-from reconfig.adapter.verification.loadflow import run_load_flow
+from reconfig.adapter.verification.controlled import run_controlled
+from reconfig.engines.balanced import regulators
 from reconfig.engines.balanced.consequences import with_consequences
+from reconfig.engines.balanced.cures import cures
+from reconfig.engines.balanced.other_loads import BalancedOtherLoads
 from reconfig.engines.balanced.verify import check_state
 from reconfig.engines.engine import Estimate, LimitKey, Offers, Solved
 from reconfig.engines.network.engine import NetworkEngine
@@ -30,20 +32,13 @@ from reconfig.support.threads import threads
 
 _ESTIMATE_WORK = 3000.0
 """In the units of `Estimate`. Each node adds one."""
-_DEFAULTS_IN_WORDS = {
-    "failure_rate_per_km": f"{DEFAULTS['failure_rate_per_km']:g} faults a year for each km of line",
-    "repair_hours": f"{DEFAULTS['repair_hours']:g} h to repair",
-    "switching_hours": f"{DEFAULTS['switching_hours']:g} h to switch",
-    "customers": "one customer for each load",
-}
 
 
 class BalancedEngine(NetworkEngine):
     """Its limits are numbered by node, and then by edge."""
 
     offers = Offers(
-        options=frozenset(option.name for option in fields(Options))
-        - {"max_unbalance", "run_control", "tap_band", "adjust"},
+        options=frozenset(option.name for option in fields(Options)) - {"max_unbalance", "adjust"},
         refusal="to a balanced run; add three_phase, or leave it out",
         per_phase=False,
         interruptions=True,
@@ -52,7 +47,7 @@ class BalancedEngine(NetworkEngine):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.arrays = scenario
+        self.arrays, self.other_loads = scenario, BalancedOtherLoads(scenario)
 
     def with_arrays(self, scenario: Scenario) -> Self:
         return self if scenario is self.arrays else type(self)(scenario)
@@ -66,20 +61,16 @@ class BalancedEngine(NetworkEngine):
         """On first use, which spares memory for the load flow of the first plan."""
         scenario, found, scanner = self._scenario, self._scenario.found, None
         if scenario.profiles and scenario.profiles.many:
-            scanner = Scanner(found.grid, scenario.profiles.on(scenario.before, found))
+            scanner = scenario.served_as_found[1]
         state = check_state(scenario.before, scenario, self._scan(scanner, found.grid.found))
-        return state and with_consequences(state, scenario, scenario.indices_as_found)
+        return state and with_consequences(state, scenario, self.exposure, None, scenario.indices_as_found)
 
     def _other_limits(self) -> Iterator[str]:
         scenario, options = self._scenario, self.options
         yield from super()._other_limits()
         if rated := int(np.isfinite(scenario.limits.max_switch_ka).sum()):
             yield f"the rated current of {rated:,} switch{'es' * (rated > 1)}"
-        for name, most in zip(("SAIFI", "SAIDI"), scenario.most_indices, strict=False):
-            if np.isfinite(most):
-                yield f"{name} at most {most:.5g}"
-        if options.min_fault_ka is not None:
-            yield f"a fault current of at least {options.min_fault_ka:g} kA"
+        yield from self.exposure.limits()
         if options.enforce_study_cases:
             yield f"the same in {len(scenario.operating_points):,} study cases"
 
@@ -114,28 +105,48 @@ class BalancedEngine(NetworkEngine):
         scenario, net = self._scenario, self._scenario.switched(mode)
         if not scenario.options.outage and (mode == self.found).all():
             return self.as_found
-        run_load_flow(net, solved_start(net, scenario.mapped, mode))
+        run_controlled(net, scenario.baseline.controls, solved_start(net, scenario.mapped, mode))
         indices = scenario.failures.indices(mode)  # Between the load flow and the copy, where most memory is free.
         net = copy_of(net)
         state = check_state(net, scenario, self._scan(scenario.task.scanner, mode))
-        return state and with_consequences(state, scenario, indices)
+        if state and scenario.grid.regulated:
+            state = replace(state, worse=tuple(regulators.worse(scenario, self._taps_as_found, self._taps(mode))))
+        return state and with_consequences(state, scenario, self.exposure, mode, indices)
 
     def solve_each(self, operations: pd.DataFrame, final: Modes) -> Iterator[Solved | None]:
         """After every single switch, at the network's own loads."""
         net, scenario = copy_of(self.before), replace(self._scenario, profiles=None)
         for row in range(len(operations)):
             apply_switching(net, operations.iloc[[row]])
-            yield check_state(net, scenario, None) if run_load_flow(net) else None
+            yield check_state(net, scenario, None) if run_controlled(net, scenario.baseline.controls) else None
 
     def assumptions(self) -> Iterator[str]:
         yield from super().assumptions()
-        data = "come from the failure data given"
-        if defaults := [_DEFAULTS_IN_WORDS[name] for name in self._scenario.failures.defaults_used]:
-            data = f"are estimates, from defaults where data is missing: {', '.join(defaults)}"
-        yield (
-            f"Reliability figures {data}. They count faults on lines, and assume that ties can resupply, without a "
-            "check of their capacity."
-        )
+        yield from controls.assumed if (controls := self._scenario.baseline.controls) else ()
+        yield self.exposure.assumption()
+
+    def remarks(self, mode: Modes, solved: Solved) -> Iterator[str]:
+        yield from super().remarks(mode, solved)
+        scenario = self._scenario
+        if scenario.grid.regulated:
+            yield from regulators.on_the_taps(scenario, self._taps_as_found, self._taps(mode))
+            if not self.as_found and (why := regulators.why_unsettled(scenario)):
+                yield why
+        if (solved.violations["quantity"] == "vm_pu").any():
+            yield from cures(scenario, mode, solved.violations, "")
+        elif self.as_found and not self.options.outage:  # The plan may give away loss to mend them.
+            yield from cures(scenario, self.found, self.as_found.violations, "as found, ")
+
+    @cached_property
+    def _taps_as_found(self) -> regulators.Taps:
+        grid, scanner = self._scenario.served_as_found
+        return regulators.taps_in(grid, scanner, grid.found)
+
+    def _taps(self, mode: Modes) -> regulators.Taps:
+        return regulators.taps_in(self._scenario.grid, self._scenario.task.scanner, mode)
+
+    def failure_advice(self) -> str:
+        return regulators.why_unsettled(self._scenario) or super().failure_advice()
 
     def unchecked(self) -> Iterator[str]:
         scenario = self._scenario
@@ -146,10 +157,11 @@ class BalancedEngine(NetworkEngine):
         ):
             yield "The current through switches, as none has a rating (in_ka)."
         yield "Whether ties can carry the resupply that the reliability figures assume."
-        yield (
-            "Protection settings, earth faults, and unbalance between the phases (see --three-phase). "
-            "Taps stay as found."
+        yield "Protection settings, earth faults, and unbalance between the phases (see --three-phase)." + (
+            " Taps stay as found." * (not scenario.grid.regulated and "taps" not in (self.options.adjust or ()))
         )
+        if scenario.grid.regulated:
+            yield "The voltages in the seconds before the taps have moved, and the delays of the tap controllers."
 
     def _scan(self, scanner: Scanner | None, mode: Modes) -> Scan | None:
         if scanner is None:

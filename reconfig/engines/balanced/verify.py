@@ -9,7 +9,8 @@ from reconfig.adapter.copies import copy_of
 from reconfig.adapter.limits import SOURCE_TABLES, violations_of
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.results import RATED_TABLES, branch_losses_kw, loadings_percent, source_outputs
-from reconfig.adapter.verification.loadflow import run_load_flow, switch_currents_ka
+from reconfig.adapter.verification.controlled import run_controlled
+from reconfig.adapter.verification.loadflow import switch_currents_ka
 from reconfig.engines.engine import Solved
 from reconfig.engines.soundness import Service
 from reconfig.grid.flow.series import Scan
@@ -38,7 +39,7 @@ def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> S
     for step in steps:
         if scenario.profiles:
             scenario.profiles.set_step(net, step)
-            run_load_flow(net)
+            run_controlled(net, scenario.baseline.controls)
         if not len(net.res_bus):
             return None
         losses.append(_split_kw(net, scenario.transmission))

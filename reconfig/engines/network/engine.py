@@ -9,17 +9,19 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import in_service, names
+from reconfig.adapter.model.baseline import Baseline, baseline_of
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.operations import operations_to
 from reconfig.adapter.model.scenario import Scenario, scenario_of
 from reconfig.adapter.model.start import solved_start, suits_solved_start
 from reconfig.adapter.select import resolve
-from reconfig.adapter.validation.baseline import Baseline, baseline_of
 from reconfig.adapter.validation.faults import Fault
 from reconfig.adapter.validation.validate import find_faults
+from reconfig.adapter.verification.controlled import settle_as_found
 from reconfig.adapter.verification.loadflow import run_load_flow
 from reconfig.engines.engine import Engine, Limits, Solved
 from reconfig.engines.network import remarks
+from reconfig.engines.network.exposure import NetworkExposure
 from reconfig.engines.network.layout import layout_of
 from reconfig.grid.flow.meshed import live_nodes
 from reconfig.grid.model import CLOSED, modes_of
@@ -38,6 +40,7 @@ class NetworkEngine(Engine):
         self._scenario, self.options, self.before = scenario, scenario.options, scenario.before
         self.found, self.transmission = scenario.mapped.grid.found, scenario.transmission
         self.load_mw, self.more_with_all = scenario.found.consumption_mw, scenario.permissions.more_with_all
+        self.exposure = NetworkExposure(scenario)
         self.has_source = bool(scenario.mapped.grid.slack.any())
         self.cautions, self.hours = tuple(scenario.cautions), scenario.profiles.hours if scenario.profiles else None
 
@@ -52,6 +55,9 @@ class NetworkEngine(Engine):
     @classmethod
     def prepare(cls, grid: Baseline, options: Options, *, compiled: bool = True) -> None:
         """The balanced load flow as found. Its start comes from a model of its own, as the run's is built on it."""
+        if grid.controls and len(grid.controls.table):
+            settle_as_found(grid.net, grid.controls)
+            return
         start = None
         if compiled and suits_solved_start(grid.net):
             found = scenario_of(grid, Options(transmission_kv=options.transmission_kv, ignore_limits=True)).found

@@ -70,7 +70,7 @@ def _phasors(flow: Flow, state: State, live: Bools) -> Complexes:
     topology, voltage_pu = flow.topology, state.voltage_pu[:, 0]
     on_feeders = (flow.grid.found == CLOSED) & ~topology.core_edge & ~topology.link
     order, entry = breadth_first(topology.first, topology.second, on_feeders, topology.core)
-    turned = no_load_voltages(flow.grid.edges, order, entry, voltage_pu)
+    turned = no_load_voltages(flow.workspace.edges, order, entry, voltage_pu)
     phasor_pu = np.full(len(live), np.nan + 0j)
     phasor_pu[live] = np.where(topology.core, voltage_pu, voltage_pu * turned / abs(turned))
     return phasor_pu
@@ -113,5 +113,6 @@ def frozen_flow(grid: Grid, mode: Modes, live: Bools) -> Flow:
     # The voltages as found differ across each tie, which leads Newton's method astray once a short one is closed.
     start_pu = np.where(grid.slack, grid.start_pu, np.nan)
     sources = grid.slack[live], grid.set_vm_pu[live], start_pu[live]
-    frozen = Grid(grid.nodes[live], edges, operations, steps, grid.upstream[live], *sources)
+    regulation = grid.regulation.within(live, kept)
+    frozen = Grid(grid.nodes[live], edges, operations, steps, grid.upstream[live], *sources, regulation=regulation)
     return Flow(frozen, topology_of(frozen, ~np.isnan(frozen.set_vm_pu)), frozen.found)

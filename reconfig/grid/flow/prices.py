@@ -1,5 +1,7 @@
 """The marginal loss at every node, from the Jacobian of the AC load flow."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
@@ -20,7 +22,8 @@ def marginal_losses(grid: Grid, mode: Modes) -> Floats:
     if live.any():
         flow = frozen_flow(grid, mode, live)
         if converged(state := flow.solve(flow.grid.found)):
-            prices[live] = _solved_prices(flow.grid, np.abs(state.voltage_pu[:, 0]))
+            settled = replace(flow.grid, edges=flow.workspace.edges)  # The taps stay there.
+            prices[live] = _solved_prices(settled, np.abs(state.voltage_pu[:, 0]))
     return prices
 
 

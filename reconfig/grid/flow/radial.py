@@ -20,6 +20,7 @@ from reconfig.grid.sweep.records import (
     PLACE,
     STEP,
     SWEPT_NODE,
+    TAP,
     TOTAL,
     WORST,
     CoreEquivalent,
@@ -80,6 +81,7 @@ class Flow:
             held_vm_pu=grid.set_vm_pu if self.holders else np.empty(0),
             rated_sources=bool(rated.any()),
             risks=grid.risks,
+            regulation=grid.regulation.placed(topology.first, topology.second, topology.core, topology.core_edge),
         )
 
     def with_steps(self, steps: Steps) -> "Flow":
@@ -91,9 +93,17 @@ class Flow:
         return other
 
     def with_nodes(self, nodes: Records) -> "Flow":
-        """The same grid with other limits or dark costs."""
+        """The same grid with other limits, dark costs or shunts."""
         other = copy.copy(self)
         other.grid, other.net = replace(self.grid, nodes=nodes), self.net._replace(nodes=nodes)
+        return other
+
+    def with_taps(self, positions: Floats) -> "Flow":
+        """The same grid, with each tap changer starting from another position."""
+        other, changers = copy.copy(self), self.net.regulation.changers.copy()
+        changers["start"] = positions
+        regulation = self.net.regulation._replace(changers=changers)
+        other.grid, other.net = replace(self.grid, regulation=regulation), self.net._replace(regulation=regulation)
         return other
 
     def with_risks(self, **changes: Any) -> "Flow":
@@ -125,6 +135,11 @@ class Flow:
         return self.workspace.worst["excess"].astype(float)
 
     @property
+    def holds_voltage(self) -> bool:
+        """Whether taps, or generators on feeders, answer a change of load. The fixed-current model misses that."""
+        return bool(self.holders) or self.grid.regulated
+
+    @property
     def core_responds(self) -> bool:
         """Whether the core's voltages follow the load, so that solving a few feeders alone is not exact."""
         return bool(len(self.core.factors.diagonal))
@@ -136,10 +151,22 @@ class Flow:
             size, steps, links = len(self.grid.nodes), len(self.net.weight), len(self.links.edge)
             buses, feeders = len(self.core.nodes), max(self.heads, 2)
             items, ports = size + len(self.grid.edges), min(self.holders, len(self.core.factors.vm_slope))
+            regulation, taps = self.grid.regulation, np.zeros(len(self.grid.regulation.changers), TAP)
+            taps["followed"] = np.nan
+            edges, branches, link_tap = (
+                array.copy() if len(taps) else array
+                for array in (self.grid.edges, self.core.factors.branches, self.links.tap)
+            )
             self._local.workspace = Workspace(
                 heads=np.zeros(feeders, np.int64),
+                edges=edges,
+                branches=branches,
+                link_tap=link_tap,
+                taps=taps,
+                tap_position=np.zeros((len(taps), steps)),
+                measured_pu=np.zeros(len(regulation.controllers)),
                 swept=np.zeros(size + feeders, SWEPT_NODE),
-                swept_of_node=np.zeros(size if links else 0, np.int64),
+                swept_of_node=np.zeros(size if links or len(taps) else 0, np.int64),
                 voltage_pu=np.zeros((size + feeders, steps), complex),
                 current_pu=np.zeros((size + feeders, steps), complex),
                 links=np.zeros(links, np.int64),
@@ -208,6 +235,7 @@ class Flow:
             feeder=np.zeros(self.heads, FEEDER),
             feeder_power_pu=np.zeros((self.heads, steps), complex),
             port_power_pu=np.zeros((len(self.core.nodes), steps), complex),
+            tap_position=np.repeat(self.grid.regulation.changers["start"][:, None], steps, axis=1),
             total=np.zeros(1, TOTAL),
         )
         state.total["operations"] = self.grid.operations_of(mode)
@@ -217,12 +245,13 @@ class Flow:
         """The core linearised at `state`: what it charges for, and allows of, each bus's feeders."""
         voltage_pu = state.voltage_pu[self.core.nodes]
         slope_pu = np.bincount(self.port_of_head, state.feeder["slope_pu"], len(self.core.nodes)).astype(float)
-        capacity_pu = np.maximum(abs(state.port_power_pu), 1e-9) * self.core.headroom(voltage_pu)
+        series = self.core.series_by_step(self.net.regulation, state.tap_position)
+        capacity_pu = np.maximum(abs(state.port_power_pu), 1e-9) * self.core.headroom(voltage_pu, *series)
         sources = self.grid.nodes[self.core.nodes]
         rating_pu = np.maximum(np.minimum(sources["max_p_pu"], sources["max_s_pu"]), LEAST_RATING_PU)
         slack = self.grid.slack[self.core.nodes]
         capacity_pu[slack] = rating_pu[slack, None]
-        price = np.ascontiguousarray(self.core.prices(voltage_pu, slope_pu))
+        price = np.ascontiguousarray(self.core.prices(voltage_pu, slope_pu, *series))
         return CoreEquivalent(state.port_power_pu.copy(), price, capacity_pu)
 
 

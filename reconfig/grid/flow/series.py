@@ -68,6 +68,8 @@ class Scan:
     """By step and kind of edge."""
     worst_steps: Ints
     """The steps in which some limit is exceeded most, the gravest first."""
+    tap_position: Floats
+    """By tap changer and step."""
 
 
 class Scanner:
@@ -88,16 +90,16 @@ class Scanner:
 def _scan(flow: Flow, series: Series, threads: Threads) -> Scan:
     length, mode = int(np.clip(_NODE_STEPS_PER_TASK // len(flow.grid.nodes), 8, 256)), flow.grid.found
 
-    def solve(begin: int) -> tuple[Records, Floats, Records, Ints]:
+    def solve(begin: int) -> tuple[Records, Floats, Records, Ints, Floats]:
         part = flow.with_steps(series.at(slice(begin, begin + length)))
         part.solve(mode)
         work = part.workspace
         work.worst["step"] += begin
         broken = np.flatnonzero(work.worst["excess"])
-        return work.step, work.step_loss_pu, work.worst[broken], broken
+        return work.step, work.step_loss_pu, work.worst[broken], broken, work.tap_position.T
 
     parts = threads.map(solve, range(0, len(series.weight), length))
-    step, loss_pu, worst, item = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    step, loss_pu, worst, item, taps = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     order = np.argsort(-worst["excess"], kind="stable")
     gravest = worst["step"][order[np.sort(np.unique(item[order], return_index=True)[1])]]
-    return Scan(step, loss_pu, np.array(list(dict.fromkeys(gravest.tolist())), dtype=np.int64))
+    return Scan(step, loss_pu, np.array(list(dict.fromkeys(gravest.tolist())), dtype=np.int64), taps.T)

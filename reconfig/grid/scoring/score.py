@@ -59,7 +59,7 @@ def _score_edge(
     outflow: complex,
 ) -> tuple[float, float, float]:
     """The series loss, shunt loss and violation of an edge, from the voltages and series currents at its ends."""
-    edge = net.edges[index]
+    edge = work.edges[index]
     series = edge.z_pu.real * norm2(outflow)
     shunt = edge.y_from_pu.real * norm2(near) + edge.y_to_pu.real * norm2(far)
     work.step_loss_pu[step, edge.kind] += series + shunt
@@ -96,7 +96,7 @@ def _score_feeders(net: SweepModel, links: Links, work: Workspace, feeders: int,
             index, outflow = links.edge[link], work.link_current_pu[link, step]
             here = swept[work.swept_of_node[net.edges[index].from_node]]
             near, far = here.v, swept[work.swept_of_node[net.edges[index].to_node]].v
-            inflow = outflow * links.tap[link] * (1 / norm2(links.tap[link]))
+            inflow = outflow * work.link_tap[link] * (1 / norm2(work.link_tap[link]))
         if at >= feeders:
             series, shunt, violation = _score_edge(net, work, index, step, near, far, inflow, outflow)
             if at < size:
@@ -114,8 +114,8 @@ def _score_core(net: SweepModel, core: Factors, work: Workspace, step: int) -> N
     total, voltage = work.total[0], work.core_voltage_pu
     for at in range(len(core.buses)):
         total.core_violation += _score_node(net, work, core.buses[at].node, step, norm2(voltage[at, step]))
-    for at in range(len(core.branches)):
-        branch = core.branches[at]
+    for at in range(len(work.branches)):
+        branch = work.branches[at]
         near, far = voltage[branch.from_bus, step], voltage[branch.to_bus, step]
         inverse = branch.tap.conjugate() * (1 / norm2(branch.tap))
         current = (near * inverse - far) * branch.y_pu
@@ -199,7 +199,7 @@ def evaluate(
     """Put in `work.total` the violation and loss of `state.mode`, which may differ from the state's load flow.
 
     If `whole`, all feeders and the core are solved and the result is exact. Otherwise only the first `feeders` of
-    `work.heads` are, at their present head voltage, and the equivalent stands in for the core.
+    `work.heads` are, at their present head voltage, and the equivalent stands in for the core and its taps.
     """
     total = work.total[0]
     total.core_loss_pu = total.core_violation = violation = loss = 0.0
@@ -258,6 +258,9 @@ def commit(net: SweepModel, core: Factors, state: State, work: Workspace, feeder
         for at in range(len(core.buses)):
             for step in range(steps):
                 state.voltage_pu[core.buses[at].node, step] = work.core_voltage_pu[at, step]
+        for at in range(len(work.taps)):
+            for step in range(steps):
+                state.tap_position[at, step] = work.tap_position[at, step]
     for feeder in range(feeders):
         head, bus = work.heads[feeder], net.core_index[work.swept[feeder].node]
         kept, fresh = state.feeder[head], work.feeder[feeder]

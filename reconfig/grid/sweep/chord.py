@@ -29,9 +29,9 @@ def balance_core(net: SweepModel, core: Factors, work: Workspace, feeders: int, 
         power[at] = demand_at(net, node, net.demand_pu[node, step], vm2) + net.nodes[node].shunt_pu.conjugate() * vm2
     for at in range(feeders):
         power[net.core_index[work.swept[at].node]] += work.swept[at].v * work.swept[at].i.conjugate()
-    for at in range(len(core.branches)):
-        branch = core.branches[at]
-        edge, near, far = net.edges[branch.edge], voltage[branch.from_bus, step], voltage[branch.to_bus, step]
+    for at in range(len(work.branches)):
+        branch = work.branches[at]
+        edge, near, far = work.edges[branch.edge], voltage[branch.from_bus, step], voltage[branch.to_bus, step]
         behind = near * branch.tap.conjugate() * (1 / norm2(branch.tap))
         current = ((behind - far) * branch.y_pu).conjugate()
         power[branch.from_bus] += behind * current + edge.y_from_pu.conjugate() * norm2(near)

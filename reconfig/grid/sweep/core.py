@@ -8,6 +8,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from reconfig.grid.graphs import breadth_first
 from reconfig.grid.model import Grid, sum_by
+from reconfig.grid.regulation import Regulation
 from reconfig.grid.topology import Topology, no_load_voltages
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Records, record_type
 from reconfig.support.by_reference import by_reference
@@ -135,14 +136,25 @@ class Core:
         beyond = np.where(free[far], 1 / np.maximum(others, 1e-3 / resistance), 0.0)
         return np.asarray(free / np.maximum(np.bincount(near, 1 / (resistance + beyond), len(free)), 1e-9))
 
-    def prices(self, voltage_pu: Complexes, feeder_slope_pu: Floats) -> Complexes:
+    def series_by_step(self, regulation: Regulation, positions: Floats) -> tuple[Complexes, Complexes]:
+        """The tap and the impedance of each branch, by step if taps move. `positions` is by changer and step."""
+        tap, z_pu = self._tap[:, None], self._edges["z_pu"][:, None]
+        if (inside := regulation.windings["branch"] >= 0).any():
+            tap, z_pu = (np.repeat(values, positions.shape[1], axis=1) for values in (tap, z_pu))
+            ratio, shift_rad, listed_z_pu = (
+                regulation.values_at(field, positions)[inside] for field in ("ratio", "shift_rad", "z_pu")
+            )
+            branch = regulation.windings["branch"][inside]
+            tap[branch], z_pu[branch] = ratio * np.exp(1j * shift_rad), listed_z_pu
+        return tap, z_pu
+
+    def prices(self, voltage_pu: Complexes, feeder_slope_pu: Floats, tap: Complexes, z: Complexes) -> Complexes:
         """The loss that one more unit of P (real part) or Q (imaginary part) at each bus causes, by bus and step.
 
         `feeder_slope_pu` is how the loss on a bus's feeders follows its voltage.
         """
         if self._lu is None:
             return np.zeros_like(voltage_pu)
-        z, tap = self._edges["z_pu"][:, None], self._tap[:, None]
         behind, at_to = voltage_pu[self._from] / tap, voltage_pu[self._to]
         pull = 2 * z.real / abs(z) ** 2 * (behind - at_to).conj()
         iron_from = 2 * self._edges["y_from_pu"].real[:, None] * abs(voltage_pu[self._from]) ** 2
@@ -153,10 +165,10 @@ class Core:
         adjoint = np.vstack([-self._lu.solve(gradient, "T"), np.zeros(gradient.shape[1])])
         return np.asarray(adjoint[self._angle_at] + 1j * adjoint[self._vm_at])
 
-    def headroom(self, voltage_pu: Complexes) -> Floats:
+    def headroom(self, voltage_pu: Complexes, tap: Complexes, z_pu: Complexes) -> Floats:
         """By bus and step: the factor by which the current in its fullest branch may grow."""
         edges = self._edges[:, None]
-        current = abs((voltage_pu[self._from] / self._tap[:, None] - voltage_pu[self._to]) / edges["z_pu"])
+        current = abs((voltage_pu[self._from] / tap - voltage_pu[self._to]) / z_pu)
         factor = np.full(voltage_pu.shape, np.inf)
         for bus in (self._from, self._to):
             np.minimum.at(factor, bus, edges["max_to_pu"] / np.maximum(current, 1e-12))

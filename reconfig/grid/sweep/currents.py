@@ -19,17 +19,17 @@ def draw_currents(net: SweepModel, links: Links, work: Workspace, step: int) -> 
     for at in range(work.total[0].links):
         link = work.links[at]
         edge, current = net.edges[links.edge[link]], work.link_current_pu[link, step]
-        swept[work.swept_of_node[edge.from_node]].i += current * links.tap[link] * (1 / norm2(links.tap[link]))
+        swept[work.swept_of_node[edge.from_node]].i += current * work.link_tap[link] * (1 / norm2(work.link_tap[link]))
         swept[work.swept_of_node[edge.to_node]].i -= current
 
 
 @inner_kernel
-def correct_links(net: SweepModel, links: Links, work: Workspace, step: int) -> float:
+def correct_links(links: Links, work: Workspace, step: int) -> float:
     """Move the link currents to close the gaps in voltage across the links, and return the largest weighted square."""
     swept, change = work.swept, 0.0
     for at in range(work.total[0].links):
         link = work.links[at]
-        edge, tap = net.edges[links.edge[link]], links.tap[link]
+        edge, tap = work.edges[links.edge[link]], work.link_tap[link]
         behind = swept[work.swept_of_node[edge.from_node]].v * tap.conjugate() * (1 / norm2(tap))
         gap = behind - swept[work.swept_of_node[edge.to_node]].v - edge.z_pu * work.link_current_pu[link, step]
         work.link_gap_pu[link] = gap

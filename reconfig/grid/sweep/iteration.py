@@ -13,6 +13,7 @@ from reconfig.grid.sweep.currents import correct_links, draw_currents
 from reconfig.grid.sweep.links import Links
 from reconfig.grid.sweep.newton import follow_ports, linearise, step_forward
 from reconfig.grid.sweep.records import State, SweepModel, Workspace
+from reconfig.grid.sweep.taps import MOVED, ROUGH_TOLERANCE_PU, SETTLED, UNDECIDED, follow_taps, play_round, reset_taps
 from reconfig.support.jit import inner_kernel
 
 TOLERANCE_PU = 1e-9
@@ -23,6 +24,7 @@ MOST_SWEEPS = 150
 def trace(net: SweepModel, state: State, work: Workspace, feeders: int) -> None:
     """Lay out the first `feeders` feeders of `work.heads` in sweep order."""
     swept, size, links, holders, at = work.swept, feeders, 0, 0, 0
+    regulated = len(work.taps) > 0
     while at < size:
         here = swept[at]
         if at < feeders:
@@ -35,6 +37,8 @@ def trace(net: SweepModel, state: State, work: Workspace, feeders: int) -> None:
             begin, end = net.arc_start[here.node], net.arc_start[here.node + 1]
             if len(net.held_vm_pu) and here.live and net.held_vm_pu[here.node] > 0:
                 holders += 1
+            if regulated:
+                work.swept_of_node[here.node] = at
         here.stub_g = 0.0
         for position in range(begin, end):
             arc = net.arcs[position]
@@ -49,7 +53,7 @@ def trace(net: SweepModel, state: State, work: Workspace, feeders: int) -> None:
                 continue
             if arc ^ 1 == here.arc:
                 continue
-            edge = net.edges[index]
+            edge = work.edges[index]
             if here.live:
                 here.y += edge.y_to_pu if backwards else edge.y_from_pu
             if net.link_of_edge[index] >= 0:
@@ -95,29 +99,19 @@ def _forward(work: Workspace, feeders: int) -> float:
 
 
 @inner_kernel
-def sweep(
-    net: SweepModel, links: Links, core: Factors, state: State, work: Workspace, feeders: int, step: int, whole: bool
+def _iterate(
+    net: SweepModel,
+    links: Links,
+    core: Factors,
+    work: Workspace,
+    feeders: int,
+    step: int,
+    whole: bool,
+    tolerance_pu: float,
 ) -> bool:
-    """Solve one step of the traced feeders, and the core too if `whole`, and tell whether that converged.
-
-    Without convergence the workspace holds the currents at nominal voltage, which can still guide a search.
-    """
-    swept, size = work.swept, work.total[0].swept_nodes
+    """Sweep from the voltages in the workspace, and tell whether they converge."""
+    swept, size, earlier = work.swept, work.total[0].swept_nodes, math.inf
     holding, with_core = work.total[0].holders > 0, whole and len(core.diagonal) > 0
-    for at in range(size):
-        here = swept[at]
-        here.v = state.voltage_pu[here.node, step]
-        here.s = net.demand_pu[here.node, step] if here.live and at >= feeders else 0j
-        if at < feeders:
-            here.v = math.sqrt(norm2(here.v))
-        elif holding:  # Two reactive powers hold the same voltage. From no load, Newton's method finds the lesser.
-            here.v = here.gain * swept[here.up].v
-    for at in range(work.total[0].links):
-        work.link_current_pu[work.links[at], step] = state.link_current_pu[work.links[at], step]
-    if whole:
-        for at in range(len(core.buses)):
-            work.core_voltage_pu[at, step] = state.voltage_pu[core.buses[at].node, step]
-    earlier, converged = math.inf, False
     for count in range(MOST_SWEEPS):
         work.total[0].work += size + (3 * len(core.branches) if whole else 0)
         draw_currents(net, links, work, step)
@@ -134,24 +128,72 @@ def sweep(
         if with_core:
             move_core(net, core, work, feeders, step)
         change = max(change, step_forward(net, work, feeders) if holding else _forward(work, feeders))
-        change = max(change, correct_links(net, links, work, step))
-        if change < TOLERANCE_PU**2:
+        change = max(change, correct_links(links, work, step))
+        if change < tolerance_pu**2:
             check = 0.0
             for at in range(size):
                 check += norm2(swept[at].v)
-            converged = check < math.inf  # max() passes over NaN.
-            break
+            return check < math.inf  # max() passes over NaN.
         if count % 6 == 5:
             if not change < earlier:
                 break
             earlier = change
+    return False
+
+
+@inner_kernel
+def _start(net: SweepModel, core: Factors, state: State, work: Workspace, feeders: int, step: int, whole: bool) -> None:
+    """Take the first guess of the voltages from the state."""
+    swept, holding = work.swept, work.total[0].holders > 0
+    for at in range(work.total[0].swept_nodes):
+        here = swept[at]
+        here.v = state.voltage_pu[here.node, step]
+        here.s = net.demand_pu[here.node, step] if here.live and at >= feeders else 0j
+        if at < feeders:
+            here.v = math.sqrt(norm2(here.v))
+        elif holding:  # Two reactive powers hold the same voltage. From no load, Newton's method finds the lesser.
+            here.v = here.gain * swept[here.up].v
+    for at in range(work.total[0].links):
+        work.link_current_pu[work.links[at], step] = state.link_current_pu[work.links[at], step]
+    if whole:
+        for at in range(len(core.buses)):
+            work.core_voltage_pu[at, step] = state.voltage_pu[core.buses[at].node, step]
+
+
+@inner_kernel
+def sweep(
+    net: SweepModel, links: Links, core: Factors, state: State, work: Workspace, feeders: int, step: int, whole: bool
+) -> bool:
+    """Solve one step of the traced feeders, and the core too if `whole`, and tell whether that converged.
+
+    Taps start where they were found, and must settle. Without convergence the workspace holds the currents at nominal
+    voltage, which can still guide a search.
+    """
+    swept, regulated = work.swept, len(work.taps) > 0
+    verdict, converged, started = MOVED, False, False
+    if regulated:
+        reset_taps(net, work, feeders, whole)
+    while verdict in (MOVED, UNDECIDED):
+        rough = regulated and verdict == MOVED
+        if rough and follow_taps(net, links, work):
+            trace(net, state, work, feeders)
+        if not started:
+            _start(net, core, state, work, feeders, step, whole)
+            started = True
+        converged = _iterate(
+            net, links, core, work, feeders, step, whole, ROUGH_TOLERANCE_PU if rough else TOLERANCE_PU
+        )
+        verdict = play_round(net, state, work, feeders, step, whole, rough) if converged and regulated else SETTLED
+    for at in range(len(work.taps)):
+        work.tap_position[at, step] = work.taps[at].followed
+    converged = converged and verdict == SETTLED
     if not converged:
-        for at in range(size):
+        for at in range(work.total[0].swept_nodes):
             here = swept[at]
             here.v, here.s = 1.0, net.demand_pu[here.node, step] if here.live and at >= feeders else 0j
         for at in range(work.total[0].links):
             work.link_current_pu[work.links[at], step] = 0j
-    if holding or not converged:
+    if work.total[0].holders > 0 or not converged:
         draw_currents(net, links, work, step)
         _backward(work, feeders)
     return converged

@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from reconfig.grid.graphs import breadth_first, without_leaves
 from reconfig.grid.model import Grid, components
-from reconfig.grid.topology import Topology, no_load_voltages
-from reconfig.support.arrays import Complexes, Ints
+from reconfig.grid.topology import Topology
+from reconfig.support.arrays import Complexes, Floats, Ints
 from reconfig.support.by_reference import by_reference
 
 
@@ -26,12 +26,17 @@ class Links(NamedTuple):
     """With `column` and `admittance_pu`: the inverse loop impedance matrix, in compressed rows."""
     column: Ints
     admittance_pu: Complexes
+    loop_start: Ints
+    """With `loop_edge` and `loop_sign`: the edges of each loop, in compressed rows; -1 where it runs against one."""
+    loop_edge: Ints
+    loop_sign: Floats
 
 
 def links_of(grid: Grid, topology: Topology) -> Links:
     edge = np.flatnonzero(topology.link)
     if not len(edge):
-        return Links(edge, np.empty(0, complex), np.zeros(1, np.int64), edge, np.empty(0, complex))
+        start, none = np.zeros(1, np.int64), np.empty(0, complex)
+        return Links(edge, none, start, edge, none, start, edge, np.empty(0))
     first, second, size = topology.first, topology.second, len(grid.nodes)
     tree = ~topology.operable & ~topology.link
     at_link = np.isin(np.arange(size), [first[edge], second[edge]])
@@ -40,12 +45,14 @@ def links_of(grid: Grid, topology: Topology) -> Links:
     roots = np.zeros(size, dtype=bool)
     roots[np.unique(components(size, first[tree], second[tree]), return_index=True)[1]] = True
     order, entry = breadth_first(first, second, tree, roots)
-    angle = np.angle(no_load_voltages(grid.edges, order, entry, np.ones(size, complex)))
-    shift = grid.edges["shift_rad"][edge] - angle[first[edge]] + angle[second[edge]]
     loops = _loop_matrix(topology, edge, order, entry)
     inverse = _inverse(loops @ diags_array(grid.edges["z_pu"]) @ loops.T)
-    tap = grid.edges["ratio"][edge] * np.exp(1j * shift)
-    return Links(edge, tap, inverse.indptr.astype(np.int64), inverse.indices.astype(np.int64), inverse.data)
+    tap = grid.edges["ratio"][edge] * np.exp(1j * (loops @ grid.edges["shift_rad"]))
+    return Links(edge, tap, *_rows(inverse), inverse.data, *_rows(loops), loops.data.astype(float))
+
+
+def _rows(matrix: csr_array) -> tuple[Ints, Ints]:
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
 
 
 def _loop_matrix(topology: Topology, links: Ints, order: Ints, entry: Ints) -> csr_array:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from reconfig.grid.model import Risks
+from reconfig.grid.regulation import Regulation
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes, Records, record_type
 from reconfig.support.by_reference import by_reference
 
@@ -29,6 +30,8 @@ TOTAL = record_type(
         ("swept_nodes", "i8"),  # How many entries of the workspace the last load flow filled.
         ("links", "i8"),
         ("holders", "i8"),  # How many of those nodes hold their voltage.
+        ("level", "i8"),  # Of the tap controllers that act now,
+        ("rounds", "i8"),  # and how often those have moved.
         ("work", "i8"),  # Nodes swept so far, which stands in for time.
     ]
 )
@@ -54,13 +57,24 @@ SWEPT_NODE = record_type(
 LINEAR_NODE = record_type([("a", "c16"), ("c", "c16"), ("m", "c16"), ("n", "c16"), ("residual", "c16"), ("holds", "?")])
 """A swept node in one step of Newton's method; see `reconfig.grid.sweep.newton`."""
 
-EXPOSED_NODE = record_type([*_EXPOSURE, ("fault_z_pu", "c16"), ("gate", "i8")])
+_BY_HAND = [("hours_by_hand", "f8"), ("freed", "f8", (3,)), ("top", "i4"), ("escape", "i4"), ("position", "i4")]
+"""See `reconfig.grid.scoring.remote`."""
+EXPOSED_NODE = record_type([*_EXPOSURE, *_BY_HAND, ("fault_z_pu", "c16"), ("gate", "i8")])
 """A swept node. In a mesh, its gate is the swept node at which supply enters that; elsewhere, itself."""
 
 STEP = record_type([("violation", "f8"), ("min_vm2", "f8"), ("max_vm2", "f8"), ("max_use2", "f8")])
 """The extremes of one step. Voltages are squared, and so is the use, a current over its limit."""
 
 WORST = record_type([("excess", "f4"), ("step", "i4")])
+
+TAP = record_type(
+    [
+        ("position", "f8"),
+        ("followed", "f8"),  # The position at which the workspace has its edges.
+        ("last", "f8"),  # Its position before the last round. Taps that all come back to it are hunting.
+        ("acts", "?"),
+    ]
+)
 
 
 @by_reference
@@ -85,6 +99,7 @@ class SweepModel(NamedTuple):
     """By node: the voltage that a generator holds, or NaN. Empty if no node on a feeder holds one."""
     rated_sources: bool
     risks: Risks
+    regulation: Regulation
 
 
 @by_reference
@@ -102,6 +117,8 @@ class State(NamedTuple):
     feeder_power_pu: Complexes
     port_power_pu: Complexes
     """By core bus: what its feeders draw."""
+    tap_position: Floats
+    """By tap changer: where it had settled when the whole grid was last solved."""
     total: Records
 
 
@@ -119,6 +136,14 @@ class Workspace(NamedTuple):
     """A trial load flow of the feeders in `heads`, until it is committed to a state."""
 
     heads: Ints
+    edges: Records
+    """With `branches` of the core and `link_tap`: at the present taps. They are the model's own if no tap moves."""
+    branches: Records
+    link_tap: Complexes
+    taps: Records
+    tap_position: Floats
+    measured_pu: Floats
+    """By tap controller."""
     swept: Records
     swept_of_node: Ints
     voltage_pu: Complexes

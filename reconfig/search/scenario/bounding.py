@@ -27,6 +27,9 @@ _ENUMERATION = {"fast": 2e6, "normal": 3e7, "thorough": 3e8}
 _TOLERANCE = 0.95 * OPTIMAL_GAP
 _MOST_CHECKED = 3
 
+_MOVING_TAPS = (
+    "The proof does not cover taps that move, as under run_control or tap_band, nor could every state be solved."
+)
 _OBSTACLES: dict[Kind, str] = {
     "held_voltage": "a generator holds the voltage there",
     "voltage_dependence": "the load there follows the voltage",
@@ -59,6 +62,8 @@ def _best_bound(scenario: Scenario, proposal: Proposal, plan: CheckedPlan) -> Lo
     """By enumeration if that is quick; else by branch and price, and by a longer enumeration if that leaves a gap."""
     if proposal.states_tried and (found := _by_enumeration(scenario, proposal, plan)):
         return found
+    if scenario.grid.regulated:
+        return _by_enumeration(scenario, proposal, plan) or _MOVING_TAPS
     try:
         found = _by_branch_and_price(scenario, plan)
     except NotCoveredError as error:
@@ -121,7 +126,12 @@ def _conditions(scenario: Scenario, plan: CheckedPlan) -> Iterator[str]:
         yield "It covers the states that supply at least the customers whom this one supplies."
     if (in_service(scenario.net.bus) & (scenario.mapped.node_of_bus < 0) & ~scenario.supplied_as_found).any():
         yield "Buses that are dead and empty as found stay off, unless they lie on a loop."
-    yield "Loads, generation, taps and source voltages are as given, and only the switches that may be operated move."
+    if scenario.grid.regulated:
+        yield "Loads, generation and source voltages are as given. In each state the controllers move the taps."
+    else:
+        yield (
+            "Loads, generation, taps and source voltages are as given, and only the switches that may be operated move."
+        )
 
 
 def _named(scenario: Scenario, error: NotCoveredError) -> str:

@@ -10,7 +10,7 @@ import pytest
 from pandapower.control import ConstControl
 
 import reconfig
-from reconfig.adapter.validation.baseline import baseline_of
+from reconfig.adapter.model.baseline import baseline_of
 from reconfig.adapter.validation.cautions import cautions
 from reconfig.adapter.validation.validate import find_faults, working_copy
 from reconfig.adapter.verification.loadflow import run_load_flow
@@ -249,7 +249,7 @@ def test_other_cautions(net):
     pp.set_user_pf_options(net, trafo_model="pi")
     net.line["max_i_ka"], net.asymmetric_load["in_service"], net.switch["in_service"] = 0.0, True, False
     net.bus.loc[1, "vn_kv"] = 10.0
-    said = " ".join(cautions(net))
+    said = " ".join(baseline_of(net, Options()).cautions)
     for words in (
         "frozen",
         "trafo_model",

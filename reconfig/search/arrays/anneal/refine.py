@@ -38,7 +38,7 @@ def refine(searcher: Searcher, start: State, budget: Budget, rng: np.random.Gene
     """Improve on `start`, whatever the number of operations."""
     best, limits_bind = annealed(searcher, start, budget, rng, threads)
     best = finish(searcher, best, budget)
-    if limits_bind or violation(best) >= PER_VIOLATION or searcher.flow.holders or best.total["risk_pu"][0]:
+    if limits_bind or violation(best) >= PER_VIOLATION or searcher.flow.holds_voltage or best.total["risk_pu"][0]:
         if budget.wild_walk:
             best = best_of_walks(searcher, best, replace(budget, walk=budget.wild_walk), rng, threads, wild=True)
         best = best_of_walks(searcher, best, budget, rng, threads)

@@ -14,6 +14,7 @@ from reconfig.search.arrays.exchange.moves import (
     list_moves,
     make_move,
     may_relieve,
+    misleads,
     try_move,
 )
 from reconfig.search.arrays.exchange.random_stream import Stream, uniform
@@ -121,11 +122,7 @@ def _score_exchanges(
         relieving = may_relieve(context.net, state, tie, head_a, head_b, context.whole)
         count = list_moves(context, state, tie)
         for _ in range(tries * (MORE_TRIES_TO_RELIEVE if relieving else 1)):
-            chosen = _most_promising(
-                context.moves,
-                count,
-                -math.inf if len(context.net.held_vm_pu) or state.total[0].risk_pu > 0 else -most_rise_pu,
-            )
+            chosen = _most_promising(context.moves, count, -math.inf if misleads(context.net, state) else -most_rise_pu)
             if chosen < 0:
                 break
             move, entry = context.moves[chosen], scored[listed]

@@ -85,12 +85,18 @@ def feeders_to_solve(state: State, head_a: int, head_b: int, whole: bool) -> int
 
 
 @inner_kernel
+def misleads(net: SweepModel, state: State) -> bool:
+    """Whether the cost has a part that the model does not see."""
+    return bool(len(net.held_vm_pu) or len(net.regulation.controllers) or state.total[0].risk_pu > 0)
+
+
+@inner_kernel
 def may_relieve(net: SweepModel, state: State, tie: int, head_a: int, head_b: int, whole: bool) -> bool:
     """Whether an exchange at the tie may be good although the model expects no gain.
 
-    The model knows neither limits, nor load without supply, nor generators that hold a voltage, nor interruptions.
+    The model knows neither limits, nor load without supply, nor what holds a voltage, nor interruptions.
     """
-    if len(net.held_vm_pu) or state.total[0].risk_pu > 0 or state.total[0].indices_violation > 0:
+    if misleads(net, state) or state.total[0].indices_violation > 0:
         return True
     nearby = state.feeder[head_a].violation + state.feeder[head_b].violation + state.total[0].core_violation
     return bool(nearby > 0 or net.edges[tie].kind == DARK or (whole and state.total[0].violation > SAME_VIOLATION))

@@ -90,7 +90,7 @@ class Searcher:
             links=flow.links,
             core=flow.core.factors,
             equivalent=flow.core_equivalent(state),
-            whole=bool(whole or (flow.holders and flow.core_responds and size <= MOST_NODES_FOR_WHOLE_TRIALS)),
+            whole=bool(whole or (flow.holds_voltage and flow.core_responds and size <= MOST_NODES_FOR_WHOLE_TRIALS)),
             operation_cost_pu=float(self.operation_cost_pu),
             max_operations=int(self.max_operations),
             reducing=False,

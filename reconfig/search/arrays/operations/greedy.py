@@ -18,10 +18,10 @@ _SHARE_PER_ROUND = 0.5
 
 
 def suits_greedy(searcher: Searcher, start: State) -> bool:
-    """Not where limits, interruptions or generators decide, since the estimates that pick the exchanges miss those."""
+    """Not where limits, interruptions, taps or generators decide, as the estimates that pick exchanges miss those."""
     flow, spare = searcher.flow, searcher.max_operations - operations(start)
     large = len(flow.grid.nodes) > FEWEST_NODES_FOR_GREEDY and flow.topology.ties > _TIES_PER_OPERATION * spare
-    return large and violation(start) == 0 and not flow.holders and not len(flow.grid.risks.nodes)
+    return large and violation(start) == 0 and not flow.holds_voltage and not len(flow.grid.risks.nodes)
 
 
 def greatest_gains(searcher: Searcher, start: State, budget: Budget) -> State:

@@ -61,6 +61,7 @@ def with_dark_edges(task: Task, sheddable: Bools) -> Grid:
         np.append(grid.set_vm_pu, 1.0),
         np.append(grid.start_pu, 1.0),
         _padded(grid.risks, len(nodes), len(grid.edges) + len(dark)),
+        grid.regulation,
     )
 
 

@@ -8,6 +8,10 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import numbers, positions
+from reconfig.adapter.control.cautions import controller_cautions
+from reconfig.adapter.control.controls import Controls, controls_of
+from reconfig.adapter.control.time_series import TimeSeries, time_series_of
+from reconfig.adapter.switching import SETTING_COLUMNS
 from reconfig.adapter.validation.cautions import cautions
 from reconfig.adapter.validation.cleaning import read_table, type_of
 from reconfig.adapter.validation.faults import Fault, place, sentences
@@ -27,10 +31,19 @@ class Baseline:
     net: pandapowerNet
     originals: dict[str, pd.DataFrame]
     """By table: the user's own columns, where `net` has stand-ins in them."""
-    unusable_lines: Bools
-    """By row: lines with bad data, which must stay without current."""
+    idle_rows: dict[str, list[int | None]]
+    """By table: the labels of the rows with bad data, which must stay without current."""
     cautions: tuple[str, ...]
     """What is ignored or set aside in the data."""
+    controls: Controls | None = None
+    """Set if taps are to move. Once `net` has its load flow, its taps stand where they have settled."""
+    series: TimeSeries | None = None
+    """Set if the profiles are those of the network's controllers."""
+
+    @property
+    def unusable_lines(self) -> Bools:
+        """By row."""
+        return np.asarray(self.net.line.index.isin(self.idle_rows["line"]))
 
     def as_given(self, net: pandapowerNet) -> pandapowerNet:
         """`net`, which is this network in some switch state, with the user's own values back in place."""
@@ -38,7 +51,10 @@ class Baseline:
             return net
         net = copy.copy(net)
         for table, columns in self.originals.items():
-            net[table] = net[table].assign(**columns)
+            frame, given = net[table], dict(columns.items())
+            if (setting := SETTING_COLUMNS.get(table)) in given:  # A run may have set the rows without stand-ins.
+                given[setting] = given[setting].where(frame.index.isin(self.idle_rows[table]), frame[setting])
+            net[table] = frame.assign(**given)
         return net
 
 
@@ -54,13 +70,16 @@ def baseline_of(given: pandapowerNet, options: Options) -> Baseline:
         net.line = _with_joints(net, joints)
         text = "without length or impedance, and treated as a joint that loses nothing"
         said.append(f"{place('line', net.line.index[joints])}: {text}.")
+    series = time_series_of(net) if options.profiles == "controllers" else None
     originals = {
         name: frame[[column for column in frame if not frame[column].equals(net[name][column])]]
         for name, frame in user.items()
         if frame is not net[name]
     }
-    unusable = net.line.index.isin([fault.row for fault in idle if fault.table == "line"])
-    return Baseline(net, originals, unusable, (*said, *cautions(net, three_phase=options.three_phase)))
+    idle_rows = {name: [fault.row for fault in idle if fault.table == name] for name in REQUIRED}
+    controls = controls_of(net, options)
+    said += [*cautions(net, three_phase=options.three_phase), *controller_cautions(net, options, controls, series)]
+    return Baseline(net, originals, idle_rows, tuple(said), controls, series)
 
 
 def _with_stand_ins(net: pandapowerNet, name: str, faults: list[Fault]) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""Tap changers and shunts with steps, and the controllers that move taps or give time series."""

@@ -1,0 +1,189 @@
+"""The tap controllers that act in a run. They are pandapower's own, built anew from the stored settings."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+from pandapower.control import ContinuousTapControl, DiscreteTapControl
+
+from reconfig.adapter.columns import in_service, numbers, texts
+from reconfig.adapter.control.changers import (
+    TAPPED_TABLES,
+    about,
+    can_set_voltage,
+    follows_table,
+    has_range,
+    lacks_type,
+    positions_of,
+    step_pu,
+)
+from reconfig.adapter.control.stored import Stored, stored_controllers
+from reconfig.adapter.validation.relations import bus_columns
+from reconfig.options import Options
+from reconfig.support.arrays import Bools, Floats, Ints
+from reconfig.support.guards import no_warnings
+
+TAP_CONTROLLERS = (DiscreteTapControl, ContinuousTapControl)
+_COLUMNS = {"name": object, "object": object, "in_service": bool, "order": float, "level": object}
+_COLUMNS |= {"initial_run": bool, "recycle": object}
+_LOW_VOLTAGE_KV = 1.0
+
+
+@dataclass(frozen=True)
+class Controls:
+    table: pd.DataFrame
+    """As pandapower's table of controllers, in their order within a level."""
+    start: dict[str, Floats]
+    """By table and row: the position as found; NaN for a tap that no controller moves."""
+    labels: frozenset[int]
+    """The rows of the network's own table that act."""
+    assumed: tuple[str, ...]
+
+    def moved(self, table: str) -> Bools:
+        return ~np.isnan(self.start[table])
+
+    def reset(self, net: pandapowerNet) -> None:
+        """Give `net` transformer tables of its own, with the taps as found."""
+        for table, start in self.start.items():
+            if (moved := self.moved(table)).any():
+                frame = _with_tap_columns(net[table])
+                net[table] = frame.assign(tap_pos=np.where(moved, start, numbers(frame, "tap_pos")))
+
+
+def rows_of(net: pandapowerNet, controller: Any) -> Ints:
+    """Of the transformers of one of `Controls.table`."""
+    return np.asarray(net[controller.element].index.get_indexer(np.ravel(controller.element_index)), dtype=np.int64)
+
+
+def controls_of(net: pandapowerNet, options: Options) -> Controls | None:
+    """None unless the options let taps move. A tap changer that is to hold the band gets a type in `net`."""
+    if not options.run_control and options.tap_band is None:
+        return None
+    view, labels, said = copy.copy(net), set[int](), list[str]()
+    view.controller = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _COLUMNS.items()})
+    moved = {table: np.zeros(len(net[table]), dtype=bool) for table in TAPPED_TABLES}
+    with no_warnings():
+        for stored in stored_controllers(net):
+            if stored.is_exactly(*TAP_CONTROLLERS) and (controller := _rebuilt(view, stored)):
+                moved[controller.element][rows_of(net, controller)] = True
+                labels.add(stored.label)
+        said += about(net, moved, "the tap controllers act in every state and step, each time from the taps as found")
+        if options.tap_band:
+            banded = _banded(net, moved, options.tap_band, said)
+            said += _hold_band(net, view, banded, options.tap_band)
+            moved = {table: moved[table] | banded[table] for table in moved}
+    if not len(view.controller):
+        said.append(
+            "No transformer has a tap changer that can hold the band, so the taps stay as found."
+            if options.tap_band
+            else "No tap controller is in service, so the taps stay as found. To let tap changers regulate without "
+            "one, pass --tap-band (tap_band in Python)."
+        )
+    start = {table: np.where(rows, positions_of(net[table]), np.nan) for table, rows in moved.items()}
+    return Controls(view.controller, start, frozenset(labels), tuple(said))
+
+
+def _rebuilt(view: pandapowerNet, stored: Stored) -> Any:
+    """None if it has no transformer."""
+    table, side = stored.get("element", "trafo"), stored.get("side", "lv")
+    if not (isinstance(table, str) and table in TAPPED_TABLES and f"{side}_bus" in bus_columns(table)):
+        raise stored.fault(f"it is to hold side {side!r} of table {table!r}; name a side of a trafo or trafo3w")
+    frame = view[table]
+    if not len(rows := stored.rows_in(frame)) or (rows < 0).all():
+        return None
+    if (rows < 0).any():
+        raise stored.fault(f"table {table} lacks some of its transformers; take them out of element_index")
+    if not (ranged := has_range(view, table)[rows]).all():
+        raise stored.fault(
+            f"{table} {frame.index[rows[~ranged][0]]} has no usable tap changer; give it a tap_side, a tap_pos, and a "
+            "tap_min below its tap_max, or take the controller out of service"
+        )
+    single = np.ndim(stored.get("element_index")) == 0
+
+    def setting(name: str, default: float | None = None) -> Any:
+        values = stored.amounts(name, len(rows), default)
+        return float(values[0]) if single else values.copy()
+
+    view[table] = _with_tap_columns(frame)
+    labels = int(frame.index[rows[0]]) if single else frame.index[rows].tolist()
+    common = {"side": side, "element": table, "level": stored.levels(), "order": stored.order}
+    if stored.is_exactly(DiscreteTapControl):
+        if np.any((low := setting("vm_lower_pu")) >= (high := setting("vm_upper_pu"))):
+            raise stored.fault("vm_lower_pu is not below vm_upper_pu, so it could never settle; widen the band")
+        return DiscreteTapControl(view, labels, low, high, **common)
+    if follows_table(frame)[rows].any() or not numbers(frame, "tap_step_percent", 0.0)[rows].all():
+        raise stored.fault(
+            "it moves between whole taps, which needs a tap_step_percent and no tap table; use a DiscreteTapControl"
+        )
+    bounded = bool(stored.get("check_tap_bounds", True))
+    return ContinuousTapControl(
+        view, labels, setting("vm_set_pu"), setting("tol", 1e-3), check_tap_bounds=bounded, **common
+    )
+
+
+def _with_tap_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """With all those that pandapower's controllers read, as numbers."""
+    names = [f"tap_{name}" for name in ("pos", "min", "max", "neutral", "step_percent", "step_degree")]
+    lacking = {name: numbers(frame, name) for name in names if name not in frame or frame[name].dtype != float}
+    return frame.assign(**lacking) if lacking else frame
+
+
+def _low_sides(net: pandapowerNet, table: str) -> list[str]:
+    """A tap in the middle winding cannot move the voltage of the lowest."""
+    return ["mv" if side == "mv" else "lv" for side in texts(net[table], "tap_side")]
+
+
+def _banded(
+    net: pandapowerNet, moved: dict[str, Bools], band: tuple[float, float], said: list[str]
+) -> dict[str, Bools]:
+    """The tap changers that are to hold the band. Why others are not is added to `said`."""
+    held = np.concatenate([net[table]["bus"][in_service(net[table])] for table in ("ext_grid", "gen")])
+    free = {table: can_set_voltage(net, table) & ~rows for table, rows in moved.items()}
+    at_source = {table: free[table] & np.isin(_low_buses(net, table), held) for table in free}
+    said += about(net, at_source, "a source or generator holds the voltage of the low side, so the tap stays as found")
+    free = {table: free[table] & ~at_source[table] for table in free}
+    fine = {table: free[table] & (step_pu(net[table]) < band[1] - band[0]) for table in free}
+    if not any(rows.any() for rows in (*fine.values(), *moved.values())):
+        return free
+    coarse = {table: free[table] & ~fine[table] for table in free}
+    said += about(net, coarse, "one tap step is wider than tap_band, so the tap stays as found")
+    return fine
+
+
+def _low_buses(net: pandapowerNet, table: str) -> Ints:
+    frame = net[table]
+    return np.where(np.array(_low_sides(net, table)) == "mv", numbers(frame, "mv_bus"), frame["lv_bus"]).astype(
+        np.int64
+    )
+
+
+def _hold_band(
+    net: pandapowerNet, view: pandapowerNet, banded: dict[str, Bools], band: tuple[float, float]
+) -> Iterator[str]:
+    """Add their controllers to `view`, and say what that assumes."""
+    untyped = {table: rows & lacks_type(net[table]) for table, rows in banded.items()}
+    for table, rows in banded.items():
+        frame, sides = net[table], _low_sides(net, table)
+        if untyped[table].any():
+            kinds = np.where(
+                untyped[table], "Ratio", frame.get("tap_changer_type", pd.Series(None, frame.index, object))
+            )
+            net[table] = frame.assign(tap_changer_type=kinds)
+        view[table] = _with_tap_columns(net[table])
+        for row in np.flatnonzero(rows).tolist():
+            DiscreteTapControl(view, int(frame.index[row]), *band, side=sides[row], element=table)
+    yield from about(
+        net,
+        banded,
+        f"the tap changer is assumed to move under load, and to hold the low side between {band[0]:g} and "
+        f"{band[1]:g} pu, in every state and step, each time from the tap as found",
+    )
+    yield from about(net, untyped, 'tap_changer_type is not set, and is assumed to be "Ratio"')
+    small = {table: rows & (numbers(net[table], "vn_lv_kv") <= _LOW_VOLTAGE_KV) for table, rows in banded.items()}
+    yield from about(
+        net, small, "check that the tap can move under load, as that of a distribution transformer seldom can"
+    )
