@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 from reconfig.adapter.validation.cleaning import read_table
 from reconfig.adapter.validation.faults import Fault
 from reconfig.engines.choice import AnyGrid, engine_for
+from reconfig.files.tables.findings import LOOSE_ENDS_KEY, LooseEnd, loose_ends_in
 from reconfig.options import GridOptions, Options
 from reconfig.records import Layout
 from reconfig.report.json import plain
@@ -25,6 +26,8 @@ class Check:
     cautions: tuple[str, ...]
     buses_by_kv: dict[float, int]
     layout: Layout | None
+    loose_ends: tuple[LooseEnd, ...] = ()
+    """Of a grid from GIS layers: what nearly meets something, or could meet several things."""
 
     @property
     def ok(self) -> bool:
@@ -37,6 +40,7 @@ class Check:
             "ok": self.ok,
             "faults": [vars(fault) for fault in self.faults],
             "cautions": self.cautions,
+            "loose_ends": [vars(end) for end in self.loose_ends],
             "buses_by_kv": {f"{kv:.12g}": count for kv, count in self.buses_by_kv.items()},
         }
         return dict(plain(data | {field.name: getattr(self.layout, field.name, None) for field in fields(Layout)}))
@@ -47,12 +51,15 @@ def check(net: AnyGrid, **keywords: Any) -> Check:
     """List all faults in the data of `net`; if it has none, tell what `reconfigure` with these options would see."""
     options = Options(**vars(filled(GridOptions, keywords, "check")))
     kind = engine_for(net, options)
+    loose_ends = loose_ends_in(net.get(LOOSE_ENDS_KEY) if isinstance(net, pandapowerNet) else None)
     if faults := kind.faults(net, options):
-        return Check(faults=tuple(faults), cautions=(), buses_by_kv=_by_level(net), layout=None)
+        return Check(faults=tuple(faults), cautions=(), buses_by_kv=_by_level(net), layout=None, loose_ends=loose_ends)
     kind.prepare(grid := kind.read(net, options), options, compiled=False)
     engine = kind.of(grid, options)
     buses_by_kv = _by_level(engine.as_given(engine.before))
-    return Check(faults=(), cautions=engine.cautions, buses_by_kv=buses_by_kv, layout=engine.layout())
+    return Check(
+        faults=(), cautions=engine.cautions, buses_by_kv=buses_by_kv, layout=engine.layout(), loose_ends=loose_ends
+    )
 
 
 def _by_level(net: pandapowerNet) -> dict[float, int]:

@@ -33,6 +33,7 @@ class Outputs(Printed):
     crs: Annotated[str | None, _about("The grid's coordinate system for --gis, such as EPSG:25832.")] = None
     tables: Annotated[Path | None, _about("Write the result's tables to .xlsx or .csv.")] = None
     order: Annotated[Path | None, _about("Write a checked switching order to .csv or .xlsx.")] = None
+    details: Annotated[bool, _about("Print all tables: figures, substations, feeders, other loads and stages.")] = False
     show_order: Annotated[bool, _about("Print the switching order.")] = False
     curve: Annotated[bool, _about("Print the saving for each number of operations.")] = False
 

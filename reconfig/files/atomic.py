@@ -13,7 +13,7 @@ from reconfig.files.paths import real
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise `InputError` now if `path` could not be written later. Leaves nothing behind."""
-    with _explained(path):
+    with explained(path):
         _reserve(_target(path), Path(path).suffix).unlink()
 
 
@@ -23,7 +23,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
     No file exists there yet. A replaced file keeps its permissions, and a symbolic link is written through.
     """
-    with _explained(path):
+    with explained(path):
         target = _target(path)
         temporary = _reserve(target, Path(path).suffix)
         temporary.unlink()  # Some writers, such as GeoPackage's, take an existing file for one to add to.
@@ -58,7 +58,7 @@ def _reserve(target: Path, suffix: str) -> Path:
 
 
 @contextmanager
-def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
+def explained(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except OSError as error:

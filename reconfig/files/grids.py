@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from pandapower import pandapowerNet
 
@@ -21,9 +22,21 @@ from reconfig.files.pandapower_json.document import Document, net_text
 from reconfig.files.pandapower_json.saving import patched, saved_items
 from reconfig.files.paths import absolute, as_path
 from reconfig.files.source import ZIP_MARK, Source, blame, decode, exists, malformed, read_bytes, suggestion
+from reconfig.files.tables.discovery import container_of, refuse_a_part
+from reconfig.files.tables.read import read_tables
+from reconfig.files.tables.saving.targets import copied_container
+from reconfig.files.tables.saving.write import write_tables
+from reconfig.files.tables.settings import SNAP_M, Columns, Settings, recorded
 
 
-def read_grid(source: Source, *, encoding: str | None = None) -> pandapowerNet | OpenDssModel:
+def read_grid(
+    source: Source,
+    *,
+    encoding: str | None = None,
+    columns: Columns | None = None,
+    snap_m: float = SNAP_M,
+    crs: Any = None,
+) -> pandapowerNet | OpenDssModel:
     """Read a grid without importing or running anything that its file names.
 
     `source` is the path of a pandapower JSON file, a pandapower Excel workbook, a MATPOWER case, or a CGMES set as a
@@ -33,11 +46,24 @@ def read_grid(source: Source, *, encoding: str | None = None) -> pandapowerNet |
     misfits are kept for validation to report. `encoding` is the code page of a file that is not Unicode, by default
     Windows-1252. Raises `InputError`, naming the source and the remedy.
 
+    Plain tables are a folder of CSV files or GIS layers, a workbook or a GeoPackage, with `lines` and `sources`.
+    `columns` gives your own headings and table names, as in ``{"r_ohm": "R1", "lines": "Cables"}``. Ends and points
+    within `snap_m` metres meet. `crs` is the coordinate system of layers that name none, and that of the network.
+
     An OpenDSS master gives no pandapower network, but a model for `reconfigure`, `check` and `contingency`.
     """
-    path = as_path(source)
+    path, settings = as_path(source), Settings(encoding, {} if columns is None else columns, snap_m, crs)
+    if isinstance(located := locate(path), Path) and (container := container_of(path, settings)):
+        return read_tables(path, container, settings).net
     with blame(source):
-        match locate(path):
+        if isinstance(located, Path):
+            refuse_a_part(path)
+        if settings.columns and (isinstance(located, named.Named) or exists(path)):
+            raise InputError(
+                "columns applies to plain tables, and this has no file, sheet or layer of lines. Leave it out, or name "
+                "that table with lines=NAME."
+            )
+        match located:
             case named.Named("simbench", code):
                 return named.simbench_grid(code)
             case named.Named(_, name):
@@ -94,7 +120,7 @@ def _read_file(path: Path, encoding: str | None) -> pandapowerNet | OpenDssModel
 
 def check_cgmes_target(target: Path, original: Path | None) -> None:
     """Raise `InputError` unless the states of a grid that is read from `original` can go to the zip `target`."""
-    if original is None or not is_cgmes(original):
+    if original is None or not is_cgmes(original) or container_of(original, Settings()):
         raise InputError(
             f"Cannot write {target}: a .zip is a CGMES set with new states, so it needs the one set that the grid was "
             "read from (in Python, like=). Save any other grid as .json or .xlsx."
@@ -110,6 +136,7 @@ def write_grid(net: pandapowerNet, path: Source, *, like: Source | None = None, 
     was read from, and is never overwritten. If both are JSON and only switch states differ, the output is that
     file with the new states, in its own format version. `encoding` is the one that `like` was read with.
 
+    If `like` is plain tables, a `path` of the same kind (a folder, .xlsx or .gpkg) is their copy with the new states.
     A .zip is the CGMES set `like`, with the states of `net` in its SSH profile. For an OpenDSS model, `net` is
     that of a result, and a .dss is its plan: the commands to run after the model.
     """
@@ -119,8 +146,9 @@ def write_grid(net: pandapowerNet, path: Source, *, like: Source | None = None, 
     if isinstance(net, pandapowerNet) and PLAN_KEY in net:
         return Plan.write(net[PLAN_KEY], target)
     check_plan_target(target, None)
-    suffix = target.suffix.casefold()
-    if suffix not in (".json", ".xlsx", ".zip"):
+    suffix, settings = target.suffix.casefold(), recorded(net if isinstance(net, pandapowerNet) else {}, encoding)
+    tables = copied_container(target, original, settings)
+    if suffix not in (".json", ".xlsx", ".zip") and not tables:
         raise InputError(
             f"Cannot write {path}: a grid is saved as .json or .xlsx, and a CGMES set as .zip. End the name with one "
             "of them."
@@ -131,6 +159,8 @@ def write_grid(net: pandapowerNet, path: Source, *, like: Source | None = None, 
         raise InputError(f"Cannot write {path}: it is the input file, which is never changed. Choose another name.")
     if not isinstance(net, pandapowerNet):
         raise InputError(f"Cannot write {path}: expected a pandapower network, not a {type(net).__name__}.")
+    if tables and original:
+        return write_tables(net, target, original, tables, settings)
     with (
         atomic_path(target) as temporary,
         blame(f"Cannot write {path}"),

@@ -15,6 +15,10 @@ _OTHER = {".": ",", ",": "."}
 _GROUPED = r"[+-]?[1-9]\d{0,2}"
 
 
+class NoNumberError(Exception):
+    """Its arguments are what is wrong with the cell, in words that follow the cell's place, and the remedy."""
+
+
 class Decimals:
     """Reads the numbers of one sheet, whose cells together tell which mark is the decimal one."""
 
@@ -31,14 +35,14 @@ class Decimals:
 
     def column(self, cells: Sequence[Any], row_numbers: Sequence[int]) -> Floats:
         """Finite numbers, or an error that names the first cell which is none."""
-        values = self._plain(cells)
+        values = self.plain(cells)
         if values is None:
-            values = np.array([self._number(cell, row) for cell, row in zip(cells, row_numbers, strict=True)])
+            values = np.array([self._in_row(cell, row) for cell, row in zip(cells, row_numbers, strict=True)])
         for at in np.flatnonzero(~np.isfinite(values))[:1]:
             raise InputError(f"row {row_numbers[at]} has {text_of(cells[at])!r}. Give a finite number.")
         return values
 
-    def _plain(self, cells: Sequence[Any]) -> Floats | None:
+    def plain(self, cells: Sequence[Any]) -> Floats | None:
         """All cells at once, if they are ordinary."""
         try:
             if set(map(type, cells)) <= {int, float}:
@@ -50,17 +54,24 @@ class Decimals:
             pass
         return None
 
-    def _number(self, cell: Any, row: int) -> float:
+    def _in_row(self, cell: Any, row: int) -> float:
+        try:
+            return self.number(cell)
+        except NoNumberError as error:
+            problem, remedy = error.args
+            raise InputError(f"row {row} {problem}. {remedy[0].upper()}{remedy[1:]}.") from None
+
+    def number(self, cell: Any) -> float:
         if cell is None:
-            raise InputError(f"row {row} is blank, or a formula that was never calculated. Give a number, if only 0.")
+            raise NoNumberError("is blank, or a formula that was never calculated", "give a number, if only 0")
         if type(cell) in (int, float):
             return float(str(cell))
         text, mark = text_of(cell).translate(_SPACING), self.mark or "."
         lone = re.fullmatch(rf"{_GROUPED}([.,])\d{{3}}", text)
         if lone and lone[1] != self.mark:
-            raise InputError(
-                f"row {row} has {text!r}, where {lone[1]!r} could mark decimals or thousands. "
-                f"Write {text.replace(lone[1], '')} or {text.replace(lone[1], self.mark or lone[1])}0."
+            raise NoNumberError(
+                f"has {text!r}, where {lone[1]!r} could mark decimals or thousands",
+                f"write {text.replace(lone[1], '')} or {text.replace(lone[1], self.mark or lone[1])}0",
             )
         whole = rf"(?:[+-]?\d*|{_GROUPED}(?:[ {_OTHER[mark]}]\d{{3}})+)"
         if re.fullmatch(rf"(?=.*\d){whole}(?:[{mark}]\d*)?(?:(?<=[\d.,])(?<!^[.,])[eE][+-]?\d+)?", text, re.ASCII):
@@ -69,5 +80,5 @@ class Decimals:
             except ValueError:
                 pass
         if re.fullmatch(r"[+-]?[\d.,]+", text):
-            raise InputError(f"row {row} has {text!r}, but other cells mark decimals with {mark!r}. Use one mark.")
-        raise InputError(f"row {row} has {text_of(cell)[:60]!r}, which is no number. Give a number without a unit.")
+            raise NoNumberError(f"has {text!r}, but other cells mark decimals with {mark!r}", "use one mark")
+        raise NoNumberError(f"has {text_of(cell)[:60]!r}, which is no number", "give a number without a unit")

@@ -12,7 +12,7 @@ from reconfig.errors import InputError
 from reconfig.files.source import blame
 from reconfig.files.spreadsheets.decimals import Decimals
 from reconfig.files.spreadsheets.headings import TABLES, UNITS, Elements, group_of, qualified
-from reconfig.files.spreadsheets.sheets import Sheet, filled, folded, keyword, text_of
+from reconfig.files.spreadsheets.sheets import SUMMARY, Sheet, filled, folded, keyword, text_of
 from reconfig.files.spreadsheets.timestamps import looks_like_stamp, stamp_text
 from reconfig.support.arrays import Floats
 
@@ -22,7 +22,6 @@ _ROLES = {
     "date": "date",
     **dict.fromkeys(("step", "time_step", "timestep", "scenario"), "step"),
 }
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?")
 
 
 @dataclass
@@ -143,7 +142,7 @@ def _role_of_index(cells: Sequence[Any]) -> str | None:
 def _read_roles(result: ProfileSheet, roles: dict[str, Sequence[Any]], decimals: Decimals) -> None:
     for role in roles.keys() - {"hours"}:
         for row, cell in zip(result.row_numbers, roles[role], strict=True):
-            if isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip().casefold()):
+            if isinstance(cell, str) and SUMMARY.fullmatch(cell.strip().casefold()):
                 raise InputError(f"row {row}, {cell!r}, sums up other rows and is no step. Delete it.")
     if "hours" in roles:
         with blame("column 'hours'"):

@@ -18,6 +18,9 @@ from reconfig.support.guards import no_warnings
 from reconfig.support.optional import require
 
 MAX_CELLS = 200_000_000
+SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?")
+"""The label of a row that sums up others, in lower case."""
+_SYMBOLS = str.maketrans({"\u03c9": "ohm", "\u03bc": "u", "\u03c6": " phi", "/": " per ", "%": " percent "})
 _DELIMITERS = "\t;|,"
 """In order of preference: a comma may also be a decimal mark."""
 
@@ -56,6 +59,11 @@ def folded(cell: Any) -> str:
 def keyword(cell: Any) -> str:
     """A heading as an identifier: "Transmission bus" gives transmission_bus."""
     return re.sub(r"[ -]", "_", folded(cell))
+
+
+def heading_key(cell: Any) -> str:
+    """A heading with its unit as an identifier: "R (Ohm/km)" gives r_ohm_per_km."""
+    return "_".join(re.findall(r"[^\W_]+", folded(cell).translate(_SYMBOLS)))
 
 
 def filled(row: Iterable[Any]) -> int:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reconfig.errors import InputError
+from reconfig.files.tables.settings import recorded_system
 from reconfig.report.maps.coordinates import (
     bus_points,
     geojson_cells,
@@ -65,8 +66,8 @@ def check_crs(net: pandapowerNet, crs: Any = None) -> CRS:
 
 
 def _declared(net: pandapowerNet) -> Any:
-    """The system in `net.bus.attrs`, where pandapower's GeoJSON export looks, or in the GeoJSON of the buses."""
-    if named := net.bus.attrs.get("crs"):
+    """From `net.bus.attrs`, where pandapower's GeoJSON export looks; the layers that were read; or the GeoJSON."""
+    if named := net.bus.attrs.get("crs") or recorded_system(net):
         return named
     members = [cell["crs"] for cell in geojson_cells(net.bus) if cell.get("crs")]
     if not members:

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 
 FORMAT_VERSION = 1
-_GEOMETRY_TYPES = {"buses": "Point", "lines": "LineString", "switches": "Point", "service_areas": "MultiPolygon"}
+_SUFFIXES = (".gpkg", ".geojson")
+_GEOMETRY_TYPES = {"lines": "LineString", "service_areas": "MultiPolygon"}
+"""All other layers hold points."""
 
 
 def geodataframes(findings: Findings, *, crs: Any = None) -> dict[str, GeoDataFrame]:
@@ -65,8 +67,12 @@ def geodataframes(findings: Findings, *, crs: Any = None) -> dict[str, GeoDataFr
 
 def write_gis(findings: Findings, path: PathLike, *, crs: Any = None) -> None:
     """Write a GeoPackage in the network's own system, or one GeoJSON collection in WGS 84."""
-    suffix = suffix_of(path, (".gpkg", ".geojson"), "GIS layers")
-    layers = geodataframes(findings, crs=crs)
+    suffix_of(path, _SUFFIXES, "GIS layers")
+    write_layers(geodataframes(findings, crs=crs), path)
+
+
+def write_layers(layers: dict[str, GeoDataFrame], path: PathLike) -> None:
+    suffix = suffix_of(path, _SUFFIXES, "GIS layers")
     with atomic_path(path) as temporary:
         (_write_geopackage if suffix == ".gpkg" else _write_geojson)(layers, temporary)
 
@@ -76,7 +82,7 @@ def _write_geopackage(layers: dict[str, GeoDataFrame], path: Path) -> None:
 
     metadata = {"format_version": str(FORMAT_VERSION)}
     for name, layer in layers.items():
-        kind = _GEOMETRY_TYPES[name]
+        kind = _GEOMETRY_TYPES.get(name, "Point")
         pyogrio.write_dataframe(layer, path, layer=name, driver="GPKG", geometry_type=kind, dataset_metadata=metadata)
 
 

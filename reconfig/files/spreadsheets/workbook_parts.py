@@ -1,0 +1,84 @@
+"""The XML inside a workbook, for what its values alone do not tell and for changing single cells."""
+
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from html import unescape
+from pathlib import Path
+from typing import Any
+
+from reconfig.files.source import MAX_BYTES
+
+UNCALCULATED = "#UNCALCULATED"
+"""Stands for a formula for which no value is stored."""
+CELL = re.compile(
+    r"<(?P<prefix>(?:\w+:)?)c(?P<attributes>(?:\s[^>]*?)?)(?:/>|>(?P<content>.*?)</(?:\w+:)?c>)", re.DOTALL
+)
+_PERCENT_FORMATS = ("9", "10")
+_NO_VALUE = re.compile(r"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*(?:<(?:\w+:)?v\s*/>|<(?:\w+:)?v></|</(?:\w+:)?c>)")
+
+
+class Percent(float):
+    """The value of a cell that is formatted as a percentage: 0.06 where it shows 6 %."""
+
+
+def attribute(tag: str, name: str) -> str | None:
+    found = re.search(rf"""\s(?:\w+:)?{name}=(["'])(.*?)\1""", tag)
+    return unescape(found[2]) if found else None
+
+
+def tags(xml: str, name: str) -> list[str]:
+    return re.findall(rf"""<(?:\w+:)?{name}\s(?:[^>"]|"[^"]*")*>""", xml)
+
+
+def part_text(archive: zipfile.ZipFile, name: str) -> str:
+    if archive.getinfo(name).file_size > MAX_BYTES:
+        raise ValueError(f"{name} is too large")
+    return archive.read(name).decode("utf-8", "surrogateescape")
+
+
+def sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The member of the archive that holds each sheet, by the sheet's name."""
+    links = tags(part_text(archive, "xl/_rels/workbook.xml.rels"), "Relationship")
+    targets = {attribute(link, "Id"): attribute(link, "Target") or "" for link in links}
+    return {
+        attribute(sheet, "name") or "": posixpath.normpath(posixpath.join("/xl", targets[attribute(sheet, "id")]))[1:]
+        for sheet in tags(part_text(archive, "xl/workbook.xml"), "sheet")
+    }
+
+
+def place_of_cell(reference: str) -> tuple[int, int]:
+    """The row's number and the column's position: (12, 5) for F12."""
+    letters, column = reference.rstrip("0123456789"), 0
+    for letter in letters:
+        column = 26 * column + ord(letter) - ord("A") + 1
+    return int(reference[len(letters) :]), column - 1
+
+
+def hidden_meanings(path: Path, sheet: str) -> Iterator[tuple[int, int, Any]]:
+    """The row and column of each cell that is `UNCALCULATED` or a `Percent`, and which of these."""
+    with zipfile.ZipFile(path) as archive:
+        xml = part_text(archive, sheet_parts(archive)[sheet])
+        percent = _percent_styles(part_text(archive, "xl/styles.xml")) if "xl/styles.xml" in archive.namelist() else []
+    if not any(f' s="{style}"' in xml for style in percent) and not (
+        re.search("[<:]f[ >]", xml) and _NO_VALUE.search(xml)
+    ):
+        return
+    for cell in CELL.finditer(xml):
+        attributes = cell["attributes"]
+        if _NO_VALUE.search(cell[0]) and attribute(attributes, "t") != "str":  # A formula may give an empty text.
+            meaning: Any = UNCALCULATED
+        else:
+            meaning = Percent if percent and attribute(attributes, "s") in percent else None
+        if meaning and (reference := attribute(attributes, "r")):
+            yield *place_of_cell(reference), meaning
+
+
+def _percent_styles(xml: str) -> list[str]:
+    """A per cent sign in quotation marks, or after a backslash, is only a label."""
+    codes = {attribute(tag, "numFmtId"): attribute(tag, "formatCode") or "" for tag in tags(xml, "numFmt")}
+    formats = {*_PERCENT_FORMATS, *(key for key, code in codes.items() if "%" in re.sub(r'"[^"]*"|[\\_].', "", code))}
+    styles = re.search(r"<(?:\w+:)?cellXfs\b.*?cellXfs>", xml, re.DOTALL)
+    listed = re.findall(r"<(?:\w+:)?xf\b[^>]*>", styles[0]) if styles else []
+    return [str(at) for at, style in enumerate(listed) if attribute(style, "numFmtId") in formats]

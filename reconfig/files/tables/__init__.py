@@ -1,0 +1,1 @@
+"""Plain tables and GIS layers: one layout, in CSV files, a workbook, a GeoPackage, shapefiles or GeoJSON."""

@@ -1,0 +1,74 @@
+"""What reading finds: faults, remarks, and places to look at in the GIS."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from reconfig.adapter.validation.faults import Fault, sentences
+from reconfig.errors import InputError
+
+NOTES_KEY, LOOSE_ENDS_KEY = "reading_notes", "loose_ends"
+"""The items of a network that hold the remarks and the loose ends."""
+_MOST_SENTENCES = 40
+_MOST_LOOSE_ENDS = 10
+
+
+@dataclass(frozen=True)
+class LooseEnd:
+    """A line's end, or a point, that nearly meets something or could meet several things."""
+
+    table: str
+    row: int
+    name: str
+    problem: str
+    distance_m: float
+    x: float
+    y: float
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.table}, row {self.row}) {self.problem}, at {self.x:.9g}, {self.y:.9g}"
+
+
+def loose_ends_in(table: object) -> tuple[LooseEnd, ...]:
+    """From the table that a network holds of them, if it does."""
+    if not isinstance(table, pd.DataFrame) or list(table) != list(LooseEnd.__annotations__):
+        return ()
+    return tuple(LooseEnd(**row) for row in table.to_dict("records"))
+
+
+@dataclass
+class Findings:
+    faults: list[Fault] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    loose_ends: list[LooseEnd] = field(default_factory=list)
+    system: str | None = None
+    """The coordinate system of the loose ends, and of the network."""
+
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys([*self.remarks, *loose_ends_note(self.loose_ends)]))
+
+    def error(self, source: object) -> "FaultyTablesError":
+        said = sentences(self.faults)
+        if len(said) > _MOST_SENTENCES:
+            said[_MOST_SENTENCES:] = [f"... and {len(said) - _MOST_SENTENCES:,} more, which `reconfig check` lists."]
+        count = f"{len(self.faults):,} fault{'s' * (len(self.faults) > 1)}"
+        error = FaultyTablesError("\n".join([f"{source}: {count}.", *said, *loose_ends_note(self.loose_ends)]))
+        error.findings = self
+        return error
+
+
+class FaultyTablesError(InputError):
+    findings: Findings
+
+
+def loose_ends_note(loose_ends: Iterable[LooseEnd]) -> list[str]:
+    """One sentence for the nearest, or none."""
+    if not (ends := sorted(loose_ends, key=lambda end: end.distance_m)):
+        return []
+    rest = f"; and {len(ends) - _MOST_LOOSE_ENDS:,} more" if len(ends) > _MOST_LOOSE_ENDS else ""
+    return [
+        f"The drawing is in doubt at {len(ends):,} place{'s' * (len(ends) > 1)}: "
+        f"{'; '.join(map(str, ends[:_MOST_LOOSE_ENDS]))}{rest}. `reconfig check --loose-ends ends.gpkg` writes them "
+        "as a layer. To close a gap, move the end or raise --snap-m (snap_m in Python)."
+    ]

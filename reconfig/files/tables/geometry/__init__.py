@@ -1,0 +1,1 @@
+"""Tables that are drawn: their coordinates, and how they are joined by them."""

@@ -1,0 +1,135 @@
+"""What a drawing adds to the wiring: lengths, routes, coordinates, and the buses that have no name."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from reconfig.files.columns import objects
+from reconfig.files.tables.geometry.anchors import end_buses
+from reconfig.files.tables.geometry.drawing import Drawing
+from reconfig.files.tables.geometry.joining import join
+from reconfig.files.tables.geometry.routes import Routes
+from reconfig.files.tables.geometry.sketch import Sketch
+from reconfig.files.tables.layout import BUS_COLUMNS
+from reconfig.files.tables.wiring import UNKNOWN, UNPLACED, Tables, Wiring, part_names
+from reconfig.support.arrays import Bools, Floats, Ints, Records
+
+_EQUIPMENT = ("generators", "loads", "transformers", "sources")
+"""A bus without a name is called after the last of these that it has."""
+
+
+def unplaced(tables: Tables, name: str) -> Bools:
+    """The rows whose names do not say where they are."""
+    table = tables[name]
+    if name == "switches":
+        return np.asarray((table["bus"] == "") | ((table["line"] == "") & (table["to_bus"] == "")))
+    return np.asarray(np.any([table[column] == "" for column in BUS_COLUMNS[name]], axis=0))
+
+
+def place(tables: Tables, wiring: Wiring, drawing: Drawing, line_names: Records, snap_m: float) -> None:
+    routes, count = drawing.routes, len(tables["lines"])
+    wiring.bus_xy[: len(tables["buses"])] = drawing.points["buses"]
+    if drawing.length_m is not None:
+        wiring.drawn_km = np.where(
+            drawing.drawn["lines"], np.bincount(routes.line, drawing.length_m, count) / 1e3, np.nan
+        )
+    waiting = {name: unplaced(tables, name) & drawing.drawn[name] for name in BUS_COLUMNS}
+    if any(map(np.any, waiting.values())) and drawing.ground:
+        named = ~waiting["lines"]
+        _take_over(
+            tables, wiring, drawing, join(tables, wiring, _whole(drawing, named), drawing.ground, line_names, snap_m)
+        )
+        return
+    for (name, _), bus in wiring.buses.items():  # Without distances; that is a fault already.
+        bus[waiting[name] & (bus == UNPLACED)] = UNKNOWN
+    if len(routes):
+        routes = _whole(drawing, np.ones(count, dtype=bool)).routes
+        wiring.routes[routes.line] = routes.geojson()
+        reach = snap_m if drawing.ground else 0.0
+        bus_plane = drawing.ground.measured(drawing.points["buses"])[0] if drawing.ground else drawing.points["buses"]
+        _locate(wiring, end_buses(routes, wiring, bus_plane, reach).ravel(), routes.xy[routes.tips.ravel()])
+    for name in _EQUIPMENT[::-1]:
+        for column in BUS_COLUMNS[name]:
+            _locate(wiring, wiring.buses[name, column], drawing.points[name])
+
+
+def _whole(drawing: Drawing, named: Bools) -> Drawing:
+    """A line that names its buses runs from one to the other, whatever gaps its parts leave."""
+    routes = drawing.routes
+    first = np.flatnonzero((np.diff(routes.line, prepend=-1) != 0) | ~named[routes.line])
+    if len(first) == len(routes):
+        return drawing
+    return replace(
+        drawing, routes=Routes(routes.line[first], np.add.reduceat(routes.sizes, first), routes.xy, routes.plane)
+    )
+
+
+def _locate(wiring: Wiring, bus: Ints, xy: Floats) -> None:
+    """Give coordinates to the buses that have none yet."""
+    new = (bus >= 0) & ~np.isnan(xy[:, 0])
+    new[new] = np.isnan(wiring.bus_xy[bus[new], 0])
+    wiring.bus_xy[bus[new][::-1]] = xy[new][::-1]
+
+
+def _take_over(tables: Tables, wiring: Wiring, drawing: Drawing, sketch: Sketch) -> None:
+    """The routes become the parts of their lines. One whose ends meet each other is left out."""
+    routes, count = sketch.routes, len(tables["lines"])
+    collapsed = sketch.ends[:, 0] == sketch.ends[:, 1]
+    _report_collapsed(tables, wiring, routes, collapsed)
+    undrawn = np.flatnonzero(~drawing.drawn["lines"])
+    line = np.append(routes.line, undrawn)
+    order = np.argsort(line, kind="stable")
+    order = order[~np.append(collapsed, np.zeros(len(undrawn), dtype=bool))[order]]
+    with np.errstate(invalid="ignore"):
+        share = np.nan_to_num(routes.length_m / np.bincount(routes.line, routes.length_m, count)[routes.line], nan=1.0)
+    wiring.line_of_part, wiring.ends = line[order], np.vstack([sketch.ends, wiring.ends[undrawn]])[order]
+    wiring.share = np.append(share, np.ones(len(undrawn)))[order]
+    wiring.routes = np.append(routes.geojson(), np.full(len(undrawn), None))[order]
+    part_of_route = np.full(len(line) + 1, UNPLACED)
+    part_of_route[order] = np.arange(len(order))
+    wiring.part_of_switch = part_of_route[wiring.part_of_switch]
+    for column in BUS_COLUMNS["lines"]:  # From here on the ends of the parts count.
+        given = wiring.buses["lines", column]
+        given[drawing.drawn["lines"] & (given == UNPLACED)] = UNKNOWN
+    _renumber(wiring, sketch.named)
+    _locate(
+        wiring, wiring.ends[order < len(routes)].ravel(), routes.xy[routes.tips[order[order < len(routes)]].ravel()]
+    )
+    new, titles = wiring.bus_names[sketch.named :], part_names(sketch.line_names, wiring.line_of_part)
+    tip = np.flatnonzero(wiring.ends.ravel() >= sketch.named)[::-1]
+    tip = np.append(tip[tip % 2 == 0], tip[tip % 2 == 1])
+    at_tip = np.full(len(new), -1)
+    at_tip[wiring.ends.ravel()[tip] - sketch.named] = tip
+    new[:] = [f"{'end' if at % 2 else 'start'} of {titles[at // 2]}" if at >= 0 else "" for at in at_tip.tolist()]
+    for name in _EQUIPMENT:
+        for column in BUS_COLUMNS[name]:
+            bus, table = wiring.buses[name, column], tables[name]
+            _locate(wiring, bus, drawing.points[name])
+            rows = np.flatnonzero(bus >= sketch.named)[::-1]
+            rows = rows[(table["name"][rows] != "") | (wiring.bus_names[bus[rows]] == "")]
+            wiring.bus_names[bus[rows]] = table.titles()[rows] + (f" {column[:2].upper()}" if column != "bus" else "")
+
+
+def _report_collapsed(tables: Tables, wiring: Wiring, routes: Routes, collapsed: Bools) -> None:
+    lines, switches = tables["lines"], tables["switches"]
+    rows = np.unique(routes.line[collapsed])
+    rows = rows[(wiring.ends[rows] < 0).any(axis=1)]
+    is_open = (lines["closed"][rows] == 0) | (lines["open"][rows] == 1)
+    remedy = "draw it longer, or lower --snap-m (snap_m in Python)"
+    lines.blame(rows[is_open], "geometry", "it is open, but its two ends meet", remedy)
+    lines.remark(rows[~is_open], "its two ends meet, so it carries nothing and is left out")
+    on_one = np.append(collapsed, False)[wiring.part_of_switch]
+    switches.blame(on_one, "geometry", "the two ends of its line meet", remedy)
+
+
+def _renumber(wiring: Wiring, named: int) -> None:
+    """Count the new buses without gaps, in the order in which the lines reach them."""
+    arrays = [wiring.ends, *wiring.buses.values()]
+    used = pd.unique(np.concatenate([array[array >= named] for array in arrays]))
+    number = np.zeros(used.max(initial=0) + 1, dtype=np.int64)
+    number[used] = named + np.arange(len(used))
+    for array in arrays:
+        array[array >= named] = number[array[array >= named]]
+    wiring.bus_names = np.append(wiring.bus_names, objects([""] * len(used)))
+    wiring.bus_xy = np.vstack([wiring.bus_xy, np.full((len(used), 2), np.nan)])

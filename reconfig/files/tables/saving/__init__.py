@@ -1,0 +1,1 @@
+"""Writing the user's own tables again, with new states and nothing else changed."""
