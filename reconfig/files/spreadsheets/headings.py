@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
+from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import names
 from reconfig.errors import InputError
@@ -12,12 +12,19 @@ from reconfig.files.source import suggestion
 from reconfig.files.spreadsheets.sheets import folded, text_of
 
 TABLES = ("load", "sgen", "storage", "gen")
+BY_PHASE_TABLES = ("asymmetric_load", "asymmetric_sgen")
+_OPENDSS_TABLES = ("generator", "pvsystem")
 UNITS = {"p_mw": ("p_mw", 1.0), "q_mvar": ("q_mvar", 1.0), "p_kw": ("p_mw", 1e-3), "q_kvar": ("q_mvar", 1e-3)}
 """For each quantity that a heading may name, its column in the network and the factor that leads there."""
+BY_PHASE_UNITS = {
+    unit.replace("_", f"_{phase}_"): (column.replace("_", f"_{phase}_"), factor)
+    for unit, (column, factor) in UNITS.items()
+    for phase in "abc"
+}
 INDEX = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 
-_TABLE = f"(?P<table>{'|'.join(TABLES)})"
-_UNIT = f"(?P<unit>{'|'.join(UNITS).replace('_', '[_ ]')})"
+_TABLE = f"(?P<table>{'|'.join((*TABLES, *BY_PHASE_TABLES, *_OPENDSS_TABLES)).replace('_', '[_ ]')})"
+_UNIT = f"(?P<unit>{'|'.join(UNITS | BY_PHASE_UNITS).replace('_', '[_ ]')})"
 _GROUP = re.compile(rf"{_TABLE}[.:/_ ]{_UNIT}", re.IGNORECASE | re.ASCII)
 _QUALIFIED = [
     re.compile(pattern, re.IGNORECASE | re.ASCII | re.DOTALL)
@@ -38,7 +45,7 @@ def qualified(heading: Any) -> tuple[tuple[str, str], str] | None:
 
 
 def _group(match: re.Match[str]) -> tuple[str, str]:
-    return match["table"].lower(), match["unit"].lower().replace(" ", "_")
+    return match["table"].lower().replace(" ", "_"), match["unit"].lower().replace(" ", "_")
 
 
 def split_prefix(text: str) -> tuple[str | None, str]:
@@ -47,10 +54,23 @@ def split_prefix(text: str) -> tuple[str | None, str]:
     return (folded(prefix), rest.strip()) if colon and folded(prefix) in ("name", "index") else (None, text)
 
 
+def column_of(table: str, unit: str) -> tuple[str, float]:
+    """The column that a quantity of a table fills, and the factor that leads there."""
+    units = BY_PHASE_UNITS if table in BY_PHASE_TABLES else UNITS
+    if unit not in units:
+        raise InputError(f"a {table} has no {unit}. Give one of {', '.join(list(units)[:6])}.")
+    if (table, units[unit][0]) == ("gen", "q_mvar"):
+        raise InputError(f"a gen holds its voltage, and has no {unit}. Remove it.")
+    return units[unit]
+
+
 class Elements:
     """Finds the rows of one table by index or by name."""
 
-    def __init__(self, kind: str, table: pd.DataFrame) -> None:
+    def __init__(self, kind: str, net: pandapowerNet) -> None:
+        if kind in _OPENDSS_TABLES:
+            raise InputError(f"only an OpenDSS model has the table {kind}. Write sgen, or gen if it holds its voltage.")
+        table = net[kind]
         if not table.index.is_unique:
             raise InputError(f"the grid's table {kind} has an index twice. Give each row its own.")
         self.kind, self.index = kind, table.index

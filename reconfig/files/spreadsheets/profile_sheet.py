@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from reconfig.errors import InputError
 from reconfig.files.source import blame
 from reconfig.files.spreadsheets.decimals import Decimals
-from reconfig.files.spreadsheets.headings import TABLES, UNITS, Elements, group_of, qualified
+from reconfig.files.spreadsheets.headings import TABLES, UNITS, Elements, column_of, group_of, qualified, split_prefix
 from reconfig.files.spreadsheets.sheets import SUMMARY, Sheet, filled, folded, keyword, text_of
 from reconfig.files.spreadsheets.timestamps import looks_like_stamp, stamp_text
 from reconfig.support.arrays import Floats
@@ -27,16 +27,17 @@ _ROLES = {
 @dataclass
 class ProfileSheet:
     row_numbers: list[int]
-    values: list[tuple[tuple[str, str], int, Floats]] = field(default_factory=list)
-    """The table and column, the index of the element, and its value in each step."""
+    values: list[tuple[tuple[str, str], int | str, Floats]] = field(default_factory=list)
+    """The table and column, the index or name of the element, and its value in each step."""
     hours: Floats | None = None
     stamps: list[str] | None = None
     steps: list[str] | None = None
 
 
-def read_profile_sheet(sheet: Sheet, net: pandapowerNet) -> ProfileSheet:
+def read_profile_sheet(sheet: Sheet, net: pandapowerNet | None) -> ProfileSheet:
+    """Without a network, the elements keep the names in their headings."""
     group = group_of(sheet.name)
-    headings, first = _headings(sheet, Elements(group[0], net[group[0]]) if group else None)
+    headings, first = _headings(sheet, Elements(group[0], net) if group and net is not None else None)
     result = ProfileSheet(sheet.row_numbers[first:])
     if not result.row_numbers:
         raise InputError("it has headings but no steps. Add a row for each step.")
@@ -53,10 +54,10 @@ def read_profile_sheet(sheet: Sheet, net: pandapowerNet) -> ProfileSheet:
             )
         groups.setdefault(found[0], []).append((found[1], heading, cells))
     for (table, unit), members in groups.items():
-        column, factor = UNITS[unit]
-        if (table, column) == ("gen", "q_mvar"):
-            raise InputError(f"column {members[0][1]!r}: a gen holds its voltage, and has no {unit}. Remove it.")
-        labels = Elements(table, net[table]).labels([element for element, _, _ in members])
+        with blame(f"column {members[0][1]!r}"):
+            column, factor = column_of(table, unit)
+        texts = [element for element, _, _ in members]
+        labels = [split_prefix(text)[1] for text in texts] if net is None else Elements(table, net).labels(texts)
         for label, (_, heading, cells) in zip(labels, members, strict=True):
             with blame(f"column {heading!r}"):
                 result.values.append(((table, column), label, decimals.column(cells, result.row_numbers) * factor))

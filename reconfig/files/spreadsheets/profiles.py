@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError
+from reconfig.files.opendss.model import OpenDssModel
 from reconfig.files.paths import as_path
 from reconfig.files.source import Source, blame, exists, warn
 from reconfig.files.spreadsheets.headings import group_of, qualified
@@ -21,19 +22,22 @@ _VISIBLE = "[!.~]*"
 
 
 def read_profiles(
-    source: Source, net: pandapowerNet, *, encoding: str | None = None
+    source: Source, net: pandapowerNet | OpenDssModel, *, encoding: str | None = None
 ) -> tuple[dict[tuple[str, str], pd.DataFrame], Floats | None]:
     """Read the `profiles` and `hours` options of `reconfigure` for the elements of `net`.
 
     `source` is a CSV file, a workbook, a folder of them, or ``"simbench"`` for the net's own SimBench year.
     Columns are headed like ``load.p_mw.7`` or ``load.p_mw.Bakery``; in a sheet or file called ``load.p_mw``,
     the index or name alone will do. The hours come from a column ``hours``, else from time stamps, else are None.
+    The elements of an OpenDSS model go by name alone, and the run tells whether it has them.
     `encoding` is the code page of a file that is not Unicode.
     Raises `InputError` for any column or cell that is unknown or ambiguous.
     """
-    path = as_path(source)
+    path, network = as_path(source), None if isinstance(net, OpenDssModel) else net
     with blame(source):
         if names_simbench(source):
+            if network is None:
+                raise InputError("an OpenDSS model has no SimBench year. Give daily, yearly or a file.")
             return simbench_profiles(net)
         parts = {}
         sheets = _sheets(path, encoding)
@@ -42,9 +46,9 @@ def read_profiles(
                 warn(f"{source}: {place} holds no profiles, and is left out.")
             elif len(sheets) > 1:
                 with blame(place):
-                    parts[place] = read_profile_sheet(sheet, net)
+                    parts[place] = read_profile_sheet(sheet, network)
             else:
-                parts[place] = read_profile_sheet(sheet, net)
+                parts[place] = read_profile_sheet(sheet, network)
         return _frames(parts), _hours(parts, source)
 
 
@@ -80,7 +84,7 @@ def _is_commentary(sheet: Sheet) -> bool:
 
 
 def _frames(parts: dict[str, ProfileSheet]) -> dict[tuple[str, str], pd.DataFrame]:
-    columns: dict[tuple[str, str], dict[int, Floats]] = {}
+    columns: dict[tuple[str, str], dict[int | str, Floats]] = {}
     for place, part in parts.items():
         first_place, first = next(iter(parts.items()))
         if len(part.row_numbers) != len(first.row_numbers):

@@ -1,4 +1,7 @@
+from pathlib import Path
+
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 import simbench
@@ -176,3 +179,21 @@ def test_bus_table(save, tmp_path):
 def test_faulty_bus_table(save, rows, message):
     with pytest.raises(InputError, match=message):
         read_bus_table(save(f"transmission_bus,distribution_bus\n{rows}", "joins.csv"))
+
+
+def test_powers_by_phase(net, save):
+    pp.create_asymmetric_load(net, 3, name="Farm", index=6)
+    profiles, _ = read_profiles(save("asymmetric_load.p_b_kw.Farm\n4\n8\n", "profiles.csv"), net)
+    assert profiles["asymmetric_load", "p_b_mw"][6].tolist() == [0.004, 0.008]
+    for heading, message in [("asymmetric_load.p_kw.Farm", "no p_kw"), ("pvsystem.p_kw.Roof", "only an OpenDSS")]:
+        with pytest.raises(InputError, match=message):
+            read_profiles(save(f"{heading}\n4\n", "profiles.csv"), net)
+
+
+def test_the_elements_of_an_opendss_model_keep_their_names(save):
+    model = read_grid(Path(__file__).parents[3] / "grids" / "valley" / "master.dss")
+    profiles, hours = read_profiles(save("hours,7,name:a\n2,400,100\n", "pvsystem.p_kw.csv"), model)
+    assert profiles["pvsystem", "p_mw"].to_dict("list") == {"7": [0.4], "a": [0.1]}
+    assert hours.tolist() == [2]
+    with pytest.raises(InputError, match="no SimBench year"):
+        read_profiles("simbench", model)
