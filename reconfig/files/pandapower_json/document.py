@@ -1,6 +1,7 @@
 """pandapower's JSON files, in every layout since version 1.4."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -39,8 +40,17 @@ class Document:
                     items[key] = _item(key, value)
         return assemble(items)
 
-    def with_states_of(self, net: pandapowerNet) -> str:
-        """This file's text with the switch states of `net`, which must have the same rows, and without results."""
+    def has_column(self, key: str, column: str) -> bool:
+        """Whether the file stores it under today's name."""
+        table = self.stored.get(key, {})
+        content = _content(table)
+        return column in (content.get("columns", ()) if table.get("orient") == "split" else content)
+
+    def with_states_of(self, net: pandapowerNet, settings: Mapping[str, str]) -> str:
+        """This file's text with the switch states of `net`, which must have the same rows, and without results.
+
+        `settings` names a further column of some tables that is taken from `net`.
+        """
         stored = {key: value for key, value in self.stored.items() if key != "res_cost"}
         for key, value in stored.items():
             if key in STATE_COLUMNS and len(net[key]):
@@ -49,6 +59,8 @@ class Document:
                 stored[key] = _edited(value, None)
             elif key in ("converged", "OPF_converged"):
                 stored[key] = False
+        for key, column in settings.items():
+            stored[key] = _edited(stored[key], net[key][column])
         if self.wrapper:
             as_text = isinstance(self.wrapper["_object"], str)
             stored = {**self.wrapper, "_object": json.dumps(stored) if as_text else stored}
@@ -64,11 +76,14 @@ def _item(key: str, value: Any) -> Any:
     return build(value)
 
 
+def _content(table: dict[str, Any]) -> Any:
+    content = table["_object"] if "_module" in table else table
+    return parse(content) if isinstance(content, str) else content
+
+
 def _edited(table: dict[str, Any], states: pd.Series | None) -> dict[str, Any]:
     """A stored table with a new state column or, without one, with no rows."""
-    wrapped = "_module" in table
-    content = table["_object"] if wrapped else table
-    content = parse(content) if isinstance(content, str) else content
+    wrapped, content = "_module" in table, _content(table)
     cells = [] if states is None else json.loads(states.to_json(orient="values"))
     if is_entry(table, "GeoDataFrame"):
         content["features"] = content["features"][: len(cells)]

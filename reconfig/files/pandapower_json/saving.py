@@ -3,11 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig.adapter.switching import STATE_COLUMNS
+from reconfig.adapter.columns import numbers
+from reconfig.adapter.switching import SETTING_COLUMNS, STATE_COLUMNS
 from reconfig.errors import InputError
 from reconfig.files.assemble import is_result
 from reconfig.files.pandapower_json.document import Document
@@ -33,6 +35,12 @@ def patched(net: pandapowerNet, original: Path, encoding: str | None) -> str | N
     except InputError:
         return None
     after = saved_items(net)
+    settings = {
+        key: column
+        for key, column in SETTING_COLUMNS.items()
+        if _is_set_anew(before[key], after[key], column) and document.has_column(key, column)
+    }
+    after |= {key: after[key].assign(**{column: before[key][column]}) for key, column in settings.items()}
     for key in sorted(before.keys() | after.keys()):
         if not is_result(key) and not _same(key, before.get(key), after.get(key)):
             if document.stored.get("format_version") != pp.__format_version__:
@@ -41,7 +49,15 @@ def patched(net: pandapowerNet, original: Path, encoding: str | None) -> str | N
                     f"written in pandapower's format {pp.__format_version__}."
                 )
             return None
-    return document.with_states_of(net)
+    return document.with_states_of(net, settings)
+
+
+def _is_set_anew(before: pd.DataFrame, after: pd.DataFrame, column: str) -> bool:
+    """Whether some rows have other whole positions. An old file's column of integers would cut a fraction off."""
+    if column not in before or column not in after or not before.index.equals(after.index):
+        return False
+    moved = ~np.isclose(numbers(before, column), numbers(after, column), rtol=0, atol=0, equal_nan=True)
+    return bool(moved.any() and (numbers(after, column)[moved] % 1 == 0).all())
 
 
 def _same(key: str, before: Any, after: Any) -> bool:

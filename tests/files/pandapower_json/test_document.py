@@ -103,6 +103,17 @@ def test_output_keeps_the_layout_and_drops_results(net, save, tmp_path, loss_kw,
     assert loss_kw(theirs) == pytest.approx(loss_kw(net), rel=1e-9)
 
 
+def test_new_steps_keep_the_old_format(net, save, tmp_path):
+    net.name = "trial"
+    pp.create_shunt(net, 3, -0.1, step=0, max_step=3)
+    original, out = save(in_layout(pp.to_json(net), "2.x")), tmp_path / "out.json"
+    ours = read_grid(original)
+    ours.shunt["step"] = 2.0
+    write_grid(ours, out, like=original)
+    assert "2.0.1" in out.read_text()
+    assert read_grid(out).shunt.step.tolist() == [2]
+
+
 def test_other_changes_are_not_lost_to_the_old_format(grid_json, save, tmp_path):
     original = save(in_layout(grid_json, "2.x"))
     net = read_grid(original)
