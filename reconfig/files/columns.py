@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconfig.support.arrays import EXACT_IN_A_FLOAT
+from reconfig.support.arrays import EXACT_IN_A_FLOAT, Records
 
 _INTEGER = re.compile(r"u?int(8|16|32|64)")
 _FLOAT = re.compile(r"float(16|32|64)")
@@ -24,7 +24,7 @@ _BOOLS = {bool, np.bool_}
 _NUMBERS = {int, float, np.int32, np.int64, np.uint32, np.float32, np.float64, type(None)}
 
 
-def objects(cells: Sequence[Any]) -> Any:
+def objects(cells: Sequence[Any]) -> Records:
     return np.fromiter(cells, dtype=object, count=len(cells))
 
 

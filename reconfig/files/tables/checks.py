@@ -7,7 +7,7 @@ from pandapower import pandapowerNet
 from reconfig.adapter.validation.faults import Fault
 from reconfig.adapter.validation.validate import find_faults
 from reconfig.files.source import suggestion
-from reconfig.files.tables.layout import NEEDED, TABLES
+from reconfig.files.tables.layout import NEEDED
 from reconfig.files.tables.network import Origin
 from reconfig.files.tables.settings import Settings
 from reconfig.files.tables.table import Table
@@ -82,24 +82,17 @@ def check_network(net: pandapowerNet, origins: list[Origin]) -> None:
     """
     findings = origins[0].table.findings
     is_sound = not findings.faults
-    by_element: dict[str, list[Origin]] = {}
-    for origin in origins:
-        by_element.setdefault(origin.element, []).append(origin)
     for fault in find_faults(net, Options(join_zero_length=True)):
-        origin = next((each for each in by_element.get(fault.table, ()) if fault.row in each.labels), None)
-        if origin is None or fault.column is None or fault.column in _FROM_ELSEWHERE:
-            if not is_sound:
-                continue
-            if origin is None:
-                findings.faults.append(fault)
-                continue
-        table, row, column = origin.table, origin.rows[origin.labels.get_loc(fault.row)], fault.column or ""
-        if "is blank" in fault.problem and not is_sound:
+        origin = next((each for each in origins if each.element == fault.table and fault.row in each.labels), None)
+        if not is_sound and (origin is None or fault.column in _FROM_ELSEWHERE or "is blank" in fault.problem):
+            continue  # It may only follow from one that is known.
+        if origin is None or fault.column is None:
+            findings.faults.append(fault)
             continue
-        if _FORMS.get(column) in table.headings.found and not np.isnan(table[_FORMS[column]][row]):
+        table, row, column = origin.table, origin.rows[origin.labels.get_loc(fault.row)], fault.column
+        if column in _FORMS and not np.isnan(table[_FORMS[column]][row]):
             column = _FORMS[column]
-        problem = fault.problem.replace(fault.column or "\0", table.heading(column), 1)
-        table.blame([row], column if column in TABLES[table.name] else None, problem, fault.remedy)
+        table.blame([row], column, fault.problem.replace(fault.column, table.heading(column), 1), fault.remedy)
 
 
 def remark_on_twins(tables: Tables, wiring: Wiring) -> None:

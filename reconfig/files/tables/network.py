@@ -95,7 +95,7 @@ def build(
     rows = np.flatnonzero(
         np.any([np.nan_to_num(buses[column]) != 0 for column in ("p_mw", "q_mvar", "customers")], axis=0)
     )
-    demand = {column: buses[column][rows] for column in ("q_mvar", "customers") if column in buses}
+    demand: dict[str, Any] = {column: buses[column][rows] for column in ("q_mvar", "customers") if column in buses}
     demand |= {
         "name": wiring.bus_names[rows],
         "bus": label[rows],

@@ -70,6 +70,11 @@ class Settings:
         by_default = table if table in TABLES and table not in own else None
         return next((name for name, value in own.items() if value and value == key), by_default)
 
+    def keywords(self) -> dict[str, Any]:
+        """For `read_grid`: those that concern tables and differ from their defaults."""
+        plain = vars(Settings(self.encoding))
+        return {name: value for name, value in vars(self).items() if value != plain[name]}
+
     def record(self, system: str | None) -> dict[str, Any]:
         """`system` is the one that the network's coordinates are in."""
         crs = self.crs if self.crs is None or isinstance(self.crs, str) else system

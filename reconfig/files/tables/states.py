@@ -76,12 +76,10 @@ def states_of(tables: Tables, wiring: Wiring) -> States:
 def _closed_parts(lines: Table, line: Ints) -> Bools:
     """An open line is open in all its parts, unless `open_parts` lists some."""
     is_open, listed, (number, _) = closed_in(lines) == 0, lines["open_parts"], part_numbers(line)
-    closed = ~is_open[line]
+    closed: Bools = ~is_open[line]
     for row in np.flatnonzero(is_open & (listed != "")).tolist():
-        parts, words = (
-            slice(*np.searchsorted(line, [row, row + 1])),
-            listed[row].removesuffix(".0").replace(",", " ").split(),
-        )
+        parts = slice(*np.searchsorted(line, [row, row + 1]))
+        words = listed[row].removesuffix(".0").replace(",", " ").split()
         if set(words) <= set(map(str, number[parts])):
             closed[parts] = ~np.isin(number[parts], list(map(int, words)))
         else:

@@ -158,7 +158,8 @@ def _totals(table: Table, stored: Stored) -> Bools:
     if table.has_shapes:
         return totals
     places = [table[column] for column in BUS_COLUMNS.get(table.name, ("name",))]
-    for cells in (*stored.columns[:2], *places):
+    searched: list[Any] = [*stored.columns[:2], *places]
+    for cells in searched:
         words = {
             cell
             for cell in cells

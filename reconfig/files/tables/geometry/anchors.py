@@ -93,7 +93,7 @@ def _points(tables: Tables, wiring: Wiring, sketch: Sketch) -> Iterator[tuple[st
             tables[name]["vn_kv"],
             bus,
         )
-    stated = np.concatenate([table["vn_kv"] for table in tables.values() if "vn_kv" in table] or [[]])
+    stated = np.concatenate([table["vn_kv"] for table in tables.values() if table is not transformers])
     for side in ("hv", "lv"):
         bus, kv = wiring.buses["transformers", f"{side}_bus"], nearest_level(transformers[f"vn_{side}_kv"], stated)
         if np.isnan(sketch.kv).any():

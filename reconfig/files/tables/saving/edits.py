@@ -89,9 +89,8 @@ def _flag(table: Table, column: str, flags: Bools) -> Iterator[Edit]:
 
 def _edit(table: Table, column: str, rows: Ints, cells: list[Any]) -> Edit:
     heading = table.headings.found.get(column)
-    return Edit(
-        table.heading(column), heading and heading.position, dict(zip(table.rows[rows].tolist(), cells, strict=True))
-    )
+    by_row = dict(zip(table.rows[rows].tolist(), cells, strict=True))
+    return Edit(heading.text, heading.position, by_row) if heading else Edit(column, None, by_row)
 
 
 def _spelling(table: Table, column: str) -> tuple[Any, Any]:

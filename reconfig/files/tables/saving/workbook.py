@@ -75,7 +75,7 @@ def _has_formula(cell: str, place: str) -> bool:
     """LibreOffice stores true as the formula TRUE(), which is none to its user."""
     if (formula := _FORMULA.search(cell)) and attribute(formula[1], "ref"):
         raise InputError(f"{place} has a formula that other cells share. Replace the column by its values.")
-    return bool(formula) and formula[2] not in ("TRUE()", "FALSE()")
+    return formula is not None and formula[2] not in ("TRUE()", "FALSE()")
 
 
 def _reference(row: int, position: int) -> str:
