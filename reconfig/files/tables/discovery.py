@@ -13,10 +13,11 @@ from reconfig.files.spreadsheets.sheets import heading_key
 from reconfig.files.spreadsheets.workbook_parts import sheet_parts
 from reconfig.files.tables.layout import TABLES
 from reconfig.files.tables.settings import Settings
-from reconfig.files.tables.stored import Format
 
+Format = Literal["csv", "workbook", "geopackage", "shapefile", "geojson"]
 Container = Literal["folder", "workbook", "geopackage"]
 
+SUFFIXES: dict[Container, str] = {"workbook": ".xlsx", "geopackage": ".gpkg"}
 FORMATS: dict[str, Format] = {
     **dict.fromkeys((".csv", ".tsv", ".txt"), "csv"),
     **dict.fromkeys((".geojson", ".json"), "geojson"),

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
+from reconfig.files.tables.discovery import Format
 from reconfig.support.arrays import Ints
-
-Format = Literal["csv", "workbook", "geopackage", "shapefile", "geojson"]
 
 
 @dataclass(frozen=True)

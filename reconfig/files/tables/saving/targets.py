@@ -1,6 +1,7 @@
 """Where tables may be written. Nothing heavy is imported, as the command asks before it starts to work."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -10,17 +11,22 @@ from pathlib import Path
 from reconfig.errors import InputError
 from reconfig.files.atomic import check_writable, explained
 from reconfig.files.paths import place_of, real
-from reconfig.files.tables.discovery import Container, container_of, table_files
+from reconfig.files.tables.discovery import SUFFIXES, Container, container_of, table_files
 from reconfig.files.tables.settings import Settings
 
+_OTHER_FILES = (".json", ".zip", ".dss")
+_FILE_TYPE = re.compile(r"\.[a-z][a-z0-9]{0,6}")
+"""Unlike the end of a folder's name, such as 12.66kV."""
 _OWN_FORM = {"folder": "a folder of tables or layers", "geopackage": "a GeoPackage"}
 
 
 def container_for(target: Path) -> Container | None:
     """What a path to write to would be, if it held tables."""
-    if not target.suffix or os.path.isdir(target):  # noqa: PTH112 (Path's raises for a name that is too long)
-        return "folder" if target.suffix.casefold() not in (".json", ".xlsx", ".zip", ".dss", ".gpkg") else None
-    return {".xlsx": "workbook", ".gpkg": "geopackage"}.get(target.suffix.casefold())  # type: ignore[return-value]
+    suffix = target.suffix.casefold()
+    if suffix in (*SUFFIXES.values(), *_OTHER_FILES):
+        return next((container for container, own in SUFFIXES.items() if own == suffix), None)
+    is_folder = os.path.isdir(target)  # noqa: PTH112 (Path's raises for a name that is too long)
+    return "folder" if is_folder or not _FILE_TYPE.fullmatch(suffix) else None
 
 
 def copied_container(target: Path, original: Path | None, settings: Settings) -> Container | None:
