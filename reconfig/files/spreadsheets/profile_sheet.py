@@ -57,6 +57,7 @@ def read_profile_sheet(sheet: Sheet, net: pandapowerNet | None) -> ProfileSheet:
         with blame(f"column {members[0][1]!r}"):
             column, factor = column_of(table, unit)
         texts = [element for element, _, _ in members]
+        labels: Sequence[int | str]
         labels = [split_prefix(text)[1] for text in texts] if net is None else Elements(table, net).labels(texts)
         for label, (_, heading, cells) in zip(labels, members, strict=True):
             with blame(f"column {heading!r}"):
