@@ -17,7 +17,7 @@ from reconfig.studies.options import StudyOptions
 from reconfig.support.declared import declared
 
 _SINGLE_ONLY = (
-    *("report", "plot", "gis", "crs", "order", "show_order", "curve", "trade_off", "choose", "fault_levels"),
+    *("report", "plot", "gis", "order", "show_order", "curve", "trade_off", "choose", "fault_levels"),
     *("transmission", "join", "equivalents", "scheduler"),
 )
 
@@ -31,7 +31,7 @@ def run_batch(
         for name in _SINGLE_ONLY:
             if values[name] is not None and values[name] is not False:
                 raise InputError(f"{flags[name].flag} does not apply to a batch; run that grid alone.")
-        options = options_in(given | place, StudyOptions)
+        options = options_in(given | place, StudyOptions) | inputs.settings.keywords()
         if folder := outputs.output:
             _make_folder(as_path(folder))
         destinations = Destinations([*grids, given["profiles"]])

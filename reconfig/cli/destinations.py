@@ -6,6 +6,8 @@ from pathlib import Path
 from reconfig.errors import InputError
 from reconfig.files.atomic import check_writable
 from reconfig.files.paths import place_of, real, suffix_of
+from reconfig.files.tables.saving.targets import copied_container
+from reconfig.files.tables.settings import Settings
 from reconfig.support.optional import require
 
 _TABLE = (".csv", ".xlsx")
@@ -34,13 +36,16 @@ _CSV_PARTS = (
 class Destinations:
     """The files that a command reads, and those it has claimed for writing. The first input is the grid."""
 
-    def __init__(self, inputs: Iterable[str | Path | None]) -> None:
+    def __init__(self, inputs: Iterable[str | Path | None], settings: Settings | None = None) -> None:
+        self._settings = settings or Settings()
         self._inputs = [real(source) for source in inputs if source]
         self._claimed: set[str] = set()
 
     def claim(self, path: Path | None, what: str) -> None:
         if path is None:
             return
+        if what == "the grid" and (tables := copied_container(path, next(iter(self._inputs), None), self._settings)):
+            return self._take(path) if tables == "folder" else self.claim_file(path)
         suffix = suffix_of(path, _SUFFIXES[what], what)
         if suffix == ".zip":
             from reconfig.files.grids import check_cgmes_target
@@ -60,9 +65,12 @@ class Destinations:
         file = real(path)
         if any(_same(file, source) or (file.exists() and _same(file.parent, source)) for source in self._inputs):
             raise InputError(f"Cannot write {path}: that could replace an input. Choose another name.")
-        if place_of(file) in self._claimed:
+        self._take(path)
+
+    def _take(self, path: Path) -> None:
+        if place_of(path) in self._claimed:
             raise InputError(f"Cannot write {path}: another output goes there too. Choose another name.")
-        self._claimed.add(place_of(file))
+        self._claimed.add(place_of(path))
 
 
 def _same(one: Path, other: Path) -> bool:

@@ -18,6 +18,11 @@ class Printed:
 
 
 @dataclass(frozen=True, kw_only=True)
+class CheckOutput(Printed):
+    loose_ends: Annotated[Path | None, _about("Write the ends that nearly meet something to .gpkg or .geojson.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class TableOutput(Printed):
     output: Annotated[Path | None, _output("Write the table to .csv or .xlsx.")] = None
 
@@ -25,12 +30,15 @@ class TableOutput(Printed):
 @dataclass(frozen=True, kw_only=True)
 class Outputs(Printed):
     output: Annotated[
-        Path | None, _output("The new grid: .json, .xlsx, a CGMES .zip or an OpenDSS plan .dss; for a batch, a folder.")
+        Path | None,
+        _output(
+            "The new grid: .json, .xlsx, a CGMES .zip, an OpenDSS plan .dss, or a copy of your tables or layers; "
+            "for a batch, a folder."
+        ),
     ] = None
     report: Annotated[Path | None, _about("Write an HTML report with a map.")] = None
     plot: Annotated[Path | None, _about("Draw before and after to .png or .svg.")] = None
     gis: Annotated[Path | None, _about("Write GIS layers to .gpkg or .geojson.")] = None
-    crs: Annotated[str | None, _about("The grid's coordinate system for --gis, such as EPSG:25832.")] = None
     tables: Annotated[Path | None, _about("Write the result's tables to .xlsx or .csv.")] = None
     order: Annotated[Path | None, _about("Write a checked switching order to .csv or .xlsx.")] = None
     details: Annotated[bool, _about("Print all tables: figures, substations, feeders, other loads and stages.")] = False

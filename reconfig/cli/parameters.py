@@ -15,7 +15,10 @@ from reconfig.errors import InputError
 from reconfig.options import Adjustable, Elements, Options, Profiles, is_profile_source
 from reconfig.support.declared import Option, declared
 
-SOURCES = "pandapower JSON or Excel, MATPOWER, a CGMES zip or folder, OpenDSS, simbench:CODE or pandapower:NAME."
+SOURCES = (
+    "pandapower JSON or Excel, plain tables or GIS layers, MATPOWER, a CGMES zip or folder, OpenDSS, simbench:CODE or "
+    "pandapower:NAME."
+)
 Grid = Annotated[str, typer.Argument(help=SOURCES, show_default=False)]
 Given = dict[str, Any]
 """The values of some flags, by the names of their options."""

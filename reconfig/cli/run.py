@@ -109,7 +109,7 @@ def _reconfigure(
             from reconfig.adapter.validation.validate import working_copy
             from reconfig.report.gis.crs import check_crs
 
-            check_crs(working_copy(net), outputs.crs)
+            check_crs(working_copy(net), sources.crs)
         if outputs.report and offers.fault_currents:
             from reconfig.report.page.html import shows_fault_levels
 
@@ -119,7 +119,7 @@ def _reconfigure(
         else:
             result = reconfig.reconfigure(net, **options)
         if outputs.gis and not offers.network:  # Before anything is written.
-            result.geodataframes(crs=outputs.crs)
+            result.geodataframes(crs=sources.crs)
     return replace(result, source=sources.name, notes=tuple(dict.fromkeys([*result.notes, *work.take_warnings()])))
 
 
@@ -128,11 +128,13 @@ def _read(
 ) -> tuple[Any, dict[str, Any], "Offers"]:
     """The grid, the options and what its engine offers, once it is clear that the outputs can be written."""
     options = p.options_in(given)
-    if outputs.crs and not outputs.gis:
+    if sources.crs and not (outputs.gis or sources.is_tables(sources.grid) or sources.is_tables(sources.transmission)):
         raise InputError("--crs has no meaning without --gis; give both, or leave it out.")
-    if sources.transmission and outputs.output and outputs.output.suffix.casefold() == ".zip":
-        raise InputError("A grid that is joined by --transmission cannot be written as CGMES; give a .json or .xlsx.")
-    destinations = Destinations([*sources.files, given["profiles"]])
+    if sources.transmission and outputs.output and outputs.output.suffix.casefold() not in (".json", ".xlsx", ".dss"):
+        raise InputError(
+            "A grid that is joined by --transmission cannot be written as CGMES or as tables; give a .json or .xlsx."
+        )
+    destinations = Destinations([*sources.files, given["profiles"]], sources.settings)
     for name, what in contents.items():
         destinations.claim(getattr(outputs, name), what)
     from reconfig.search.arrays.head_start import start_compiling
@@ -170,6 +172,6 @@ def _write(result: "reconfig.Result", outputs: Outputs, sources: Sources) -> Non
     if path := outputs.plot:
         result.plot(path)
     if path := outputs.gis:
-        result.write_gis(path, crs=outputs.crs)
+        result.write_gis(path, crs=sources.crs)
     if path := outputs.report:
         result.write_report(path)

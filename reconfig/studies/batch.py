@@ -13,11 +13,12 @@ from reconfig.files import read_grid, read_profiles, write_grid
 from reconfig.files.paths import PathLike, absolute, real
 from reconfig.files.source import check_encoding, collected_warnings
 from reconfig.files.spreadsheets.profiles import names_simbench
+from reconfig.files.tables.settings import Settings
 from reconfig.options import Options, is_profile_source
 from reconfig.pipeline.stages import load, run_stages
 from reconfig.studies.batch_cases import OUTPUT_DIGEST, BatchCase, case_of, check_targets
 from reconfig.studies.checkpoint import Checkpoint, Row
-from reconfig.studies.fingerprint import file_digest, fingerprint, profile_data, stored_options
+from reconfig.studies.fingerprint import fingerprint, profile_data, stored_options
 from reconfig.studies.options import BatchOptions
 from reconfig.studies.rows import COLUMNS, row_of
 from reconfig.studies.runner import run_cases
@@ -30,7 +31,8 @@ def run_batch(sources: Iterable[PathLike] | PathLike, **options: Any) -> pd.Data
     """Reconfigure each grid file, with the options of `reconfigure`; `profiles` may also be a file or a folder.
 
     With `output_dir`, each result is written there under its source's name: as JSON, or as a zip if the source
-    is a CGMES set. For ``north/master.dss`` it is the plan ``north-master-plan.dss``.
+    is a CGMES set. Plain tables are copied with their new states.
+    For ``north/master.dss`` it is the plan ``north-master-plan.dss``.
     """
     sources = [sources] if isinstance(sources, str | os.PathLike) else sources
     study = filled(BatchOptions, options, "run_batch")
@@ -40,25 +42,27 @@ def run_batch(sources: Iterable[PathLike] | PathLike, **options: Any) -> pd.Data
     profiles: Any = study.profiles
     if is_profile_source(profiles) and not names_simbench(profiles):
         profiles = absolute(profiles)
-    listed = [case_of(source, folder, encoding) for source in sources]
+    reading = Settings(encoding, {} if study.columns is None else study.columns, study.snap_m, study.crs)
+    listed = [case_of(source, folder, reading) for source in sources]
     if folder:
         check_targets(listed, folder, [path for path in (profiles, checkpoint) if isinstance(path, Path)])
     cases, store = {case.key: case for case in listed}, None
     if checkpoint:
-        covered = stored_options(settings) | {"profiles": profile_data(profiles)}
+        covered = stored_options(settings) | {"profiles": profile_data(profiles)} | reading.keywords()
         inputs = fingerprint(folder and str(folder), encoding, covered)
         store = Checkpoint(checkpoint, inputs, BatchVersion1(listed, folder, encoding, options))
         store.rows = {key: row for key, row in store.rows.items() if key in cases and cases[key].has_written(row)}
-    shared = settings, profiles if is_profile_source(profiles) else None, encoding
+    shared = settings, profiles if is_profile_source(profiles) else None, reading
     finished = run_cases(_run_case, shared, cases, study.scheduler, study.workers, store, study.progress)
     rows = dict(zip(cases, finished, strict=True))
     return pd.DataFrame([rows[case.key] | {"grid": case.given} for case in listed], columns=["grid", *COLUMNS])
 
 
-def _run_case(shared: tuple[Options, PathLike | None, str | None], case: BatchCase) -> Row:
-    (settings, profile_source, encoding), source = shared, str(case.source)
+def _run_case(shared: tuple[Options, PathLike | None, Settings], case: BatchCase) -> Row:
+    (settings, profile_source, reading), source = shared, str(case.source)
+    encoding = reading.encoding
     with collected_warnings() as said:
-        net = read_grid(source, encoding=encoding)
+        net = read_grid(source, encoding=encoding, **reading.keywords() if case.tables else {})
         engine_for(net, settings)  # It refuses profiles that cannot apply, before they are read.
         if profile_source is not None:
             profiles, hours = read_profiles(profile_source, net, encoding=encoding)
@@ -67,4 +71,4 @@ def _run_case(shared: tuple[Options, PathLike | None, str | None], case: BatchCa
         if case.target:
             write_grid(result.net, case.target, like=source, encoding=encoding)
     row = row_of(result, dict.fromkeys([*result.notes, *said]))
-    return row | {OUTPUT_DIGEST: file_digest(case.target)} if case.target else row
+    return row | {OUTPUT_DIGEST: case.output_digest()} if case.target else row

@@ -22,6 +22,8 @@ from reconfig.files.opendss.model import OpenDssModel
 from reconfig.files.opendss.script import read_script
 from reconfig.files.source import collected_warnings, exists
 from reconfig.files.spreadsheets.profiles import profile_files
+from reconfig.files.tables.discovery import table_files
+from reconfig.files.tables.settings import Settings
 from reconfig.options import Options
 from reconfig.support.arrays import EXACT_IN_A_FLOAT
 
@@ -87,6 +89,13 @@ def folder_digest(folder: Path) -> str:
     with suppress(InputError):
         return fingerprint({file.relative_to(folder).as_posix(): file_digest(file) for file in folder_files(folder)})
     return secrets.token_hex()
+
+
+def tables_digest(path: Path, settings: Settings) -> str:
+    """Of a workbook, a GeoPackage, or the tables in a folder."""
+    with suppress(OSError):
+        return fingerprint({file.name: file_digest(file) for file in table_files(path, settings)})
+    return file_digest(path)
 
 
 def script_digest(master: Path, encoding: str | None) -> str:

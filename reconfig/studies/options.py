@@ -6,6 +6,7 @@ from functools import partial
 from typing import Annotated
 
 from reconfig.files.paths import PathLike
+from reconfig.files.tables.settings import SNAP_M, Columns
 from reconfig.options import (
     Effort,
     Elements,
@@ -67,6 +68,9 @@ class BatchOptions(StudyOptions):
 
     output_dir: Annotated[PathLike | None, cases("The folder that the results are written to.")] = None
     encoding: Annotated[str | None, cases("The code page of files that are not Unicode, as in `read_grid`.")] = None
+    columns: Annotated[Columns | None, cases("Your headings in plain tables, as in `read_grid`.")] = None
+    snap_m: Annotated[float, cases("In GIS layers, ends and points within this distance meet.", "m")] = SNAP_M
+    crs: Annotated[str | None, cases("The coordinate system of GIS layers that name none.")] = None
     profiles: Annotated[
         Profiles | OwnProfiles | PathLike | None,
         steps("As in `reconfigure`, or a source that `read_profiles` reads for each grid."),
