@@ -3,6 +3,7 @@
 A state is an array of modes, by branch. Arrays "by bus" follow the rows of `Engine.before.bus`.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,12 +19,17 @@ from reconfig.adapter.validation.faults import Fault
 from reconfig.engines.exposure import Exposure
 from reconfig.engines.soundness import Service, flaws_of
 from reconfig.engines.wiring import Wiring
+from reconfig.grid.scoring.reliability import FailureModel
 from reconfig.options import Elements, Options
 from reconfig.records import Figures, Layout
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes
 
 LimitKey = tuple[str, int, str, str]
 """The element, index, quantity and phase of a row of the violations."""
+Point = int | str | None
+"""An operating point: a step of the profiles, the name of a study case, or None for the grid's own loads."""
+DIVERGES, TRIPS, CRASHES = "not converge", "trip a protective device", "crash the engine, or take it too long"
+"""Why a state has no load flow, as the words that follow "the state would"."""
 ISOLATION = -1
 """The branch of the operations that isolate a fault."""
 
@@ -37,8 +43,8 @@ class Offers:
     refusal: str
     """Ends the sentence "This option cannot apply"."""
     per_phase: bool
-    interruptions: bool
-    fault_currents: bool
+    interruptions: bool = True
+    fault_currents: bool = True
     loops: str = "loop(s)"
     """What it calls the loops that it counts."""
     indices: bool = True
@@ -55,6 +61,15 @@ class Limits(NamedTuple):
     max_loading_percent: Floats
     others: tuple[str, ...] = ()
     """Each as the words that follow "Limits in force:"."""
+
+
+class Focus(NamedTuple):
+    """The operating points at which a search judges states. One without weight counts for the limits alone."""
+
+    points: tuple[Point, ...] = (None,)
+    weights: tuple[float, ...] = (1.0,)
+    whole: bool = False
+    """Whether these are all the steps of the profiles, as the check solves them."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +93,12 @@ class Estimate:
     """The load that is connected, but has no voltage."""
     values: Floats | None = None
     """By limit: what it applies to, such as a voltage."""
+    other_losses_kw: tuple[float, float] = (0.0, 0.0)
+    """The parts of the loss in transformers and in transmission, if a check needs them."""
+    parts: tuple[tuple[float, "Estimate"], ...] = ()
+    """If it spans several operating points: the weight and the load flow of each, which has the phasors."""
+    failure: str = DIVERGES
+    """Why there is no load flow, if there is none."""
 
     @property
     def converged(self) -> bool:
@@ -101,6 +122,8 @@ class Solved:
     """By bus: the part of that which had supply as found."""
     excess: Floats | None = None
     """As in `Estimate`, if the engine's own load flow gives it so."""
+    values: Floats | None = None
+    """Likewise."""
     source_kw: float = np.nan
     """What all sources give; NaN if there is no one figure."""
     peak_loading_percent: float = np.nan
@@ -116,8 +139,22 @@ class Solved:
     steps: tuple[int, ...] = ()
     """Those of the profiles that the engine solved."""
     violating_steps: tuple[int, ...] = ()
+    gravest_steps: tuple[int, ...] = ()
+    """Those that a search by engine must heed, the gravest first."""
     scan_error: float | None = None
     """With many steps: the share by which the fast load flow's loss is off in those that the engine solved."""
+
+
+class Switched(NamedTuple):
+    """A planner's own switching."""
+
+    engine: "Engine"
+    """One that can reach the state, whatever is locked."""
+    mode: Modes
+    forbidden: tuple[str, ...]
+    """What is operated though the options or the data forbid it, each as the user knows it: "switch 48"."""
+    needless: tuple[str, ...]
+    """What is named but not operated, as it stands so already or no supply can reach it."""
 
 
 class OtherLoads(ABC):
@@ -153,6 +190,8 @@ class Engine(ABC):
     options: Options
     arrays: Scenario | None = None
     """The grid in arrays, if reconfig's own balanced load flow solves it as this engine does."""
+    likeness: Scenario | None = None
+    """Otherwise, the same grid as a balanced one, if there is such a model of it. A search may start from that."""
     exposure: Exposure
     other_loads: OtherLoads
     before: pandapowerNet
@@ -167,6 +206,8 @@ class Engine(ABC):
     """Of each step of the profiles."""
     check_work: float = 0.0
     """What `solve` costs, as in `Estimate`."""
+    step_work: float = 0.0
+    """What one more step costs an estimate."""
     has_source: bool
     """Whether any is left once faults are isolated."""
     more_with_all: bool
@@ -197,6 +238,25 @@ class Engine(ABC):
     def with_arrays(self, scenario: Scenario) -> Self:
         """The same grid, once a search has revised its `arrays`."""
         return self
+
+    def with_failures(self, before: FailureModel | None = None, after: FailureModel | None = None) -> Self:
+        """The same grid, but its `exposure` has these models of the same graph."""
+        engine = copy.copy(self)
+        engine.exposure = copy.copy(self.exposure)
+        engine.exposure.other_models = before, after
+        return engine
+
+    def with_options(self, options: Options) -> Self:
+        """The same grid, with other limits on the interruptions."""
+        engine = copy.copy(self)
+        engine.exposure = copy.copy(self.exposure)
+        engine.options = engine.exposure.options = options
+        vars(engine.exposure).pop("most_indices", None)
+        return engine
+
+    def switched(self, opened: Elements, closed: Elements) -> Switched:
+        """The state as found, with these elements operated."""
+        raise NotImplementedError
 
     # The grid
 
@@ -257,11 +317,28 @@ class Engine(ABC):
         """The state with these branches closed that takes the fewest operations."""
 
     @abstractmethod
-    def estimate(self, mode: Modes) -> Estimate: ...
+    def estimate(self, mode: Modes) -> Estimate:
+        """At one operating point, whatever the profiles: that of its networks."""
+
+    def focus(self, *, whole: bool = False) -> Focus:
+        """A few steps that stand for the profiles. Or, if `whole` and the check solves them all, all."""
+        return Focus()
+
+    def estimate_at(self, mode: Modes, focus: Focus) -> Estimate:
+        """With any study cases in which the limits must hold."""
+        return self.estimate(mode)
+
+    def estimate_faults_ka(self, mode: Modes) -> Floats:
+        """By bus: the least fault current, roughly."""
+        return self.exposure.fault_currents_ka(mode, "min")
 
     @abstractmethod
     def solve(self, mode: Modes) -> Solved | None:
         """None if the load flow does not converge, or if protection does not let the state stand."""
+
+    def solve_at_own_loads(self, mode: Modes) -> Solved | None:
+        """At the operating point of `estimate`, and with the limits of a load flow alone."""
+        return self.solve(mode)
 
     def solve_each(self, operations: pd.DataFrame, final: Modes) -> Iterator[Solved | None]:
         """The state after each of the operations to `final`, in their order. By default, after its whole branch."""
@@ -270,7 +347,7 @@ class Engine(ABC):
             if branch not in solved:
                 if branch != ISOLATION:
                     mode[branch] = final[branch]
-                solved = {branch: self.solve(mode)}
+                solved = {branch: self.solve_at_own_loads(mode)}
             yield solved[branch]
 
     def flaws(self, service: Service | None) -> tuple[str, ...]:

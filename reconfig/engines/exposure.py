@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from reconfig.adapter.model.failures import DEFAULTS
+from reconfig.adapter.model.sites import Sites, SwitchKind
 from reconfig.adapter.verification.short_circuit import Case
 from reconfig.errors import InputError
 from reconfig.grid.model import SAIDI, SAIFI
 from reconfig.grid.scoring.reliability import FailureModel
 from reconfig.grid.scoring.score import INDEX_SLACK
-from reconfig.options import Options
+from reconfig.options import Elements, Options
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
 
 VIOLATION_COLUMNS = ["element", "index", "name", "quantity", "value", "limit"]
@@ -47,6 +48,10 @@ class Exposure(ABC):
     distribution: Bools
     """By bus: it lies below transmission, and is in service."""
     busbar: Bools
+    other_models: tuple[FailureModel | None, FailureModel | None] = (None, None)
+    """Those that take the place of its own: as found, and in any other state."""
+    study_work: float = np.inf
+    """What the fault currents of one state cost, as in `Estimate`, if that is known to be little."""
 
     @property
     @abstractmethod
@@ -55,9 +60,17 @@ class Exposure(ABC):
 
     # Interruptions
 
-    @abstractmethod
     def failures(self, mode: Modes | None) -> tuple[FailureModel, Bools]:
         """The model, whose first vertices are the buses, and the state as that takes it."""
+        model, joined = self._failures(mode)
+        return self.other_models[mode is not None] or model, joined
+
+    @abstractmethod
+    def _failures(self, mode: Modes | None) -> tuple[FailureModel, Bools]: ...
+
+    @abstractmethod
+    def sites(self, kind: SwitchKind, named: Elements | None) -> Sites:
+        """Where a switch could get remote control, or a new one could stand."""
 
     @property
     @abstractmethod

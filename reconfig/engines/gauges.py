@@ -17,13 +17,14 @@ from reconfig.support.arrays import Bools, Complexes, Floats, Ints
 VOLTAGE, LOADING, UNBALANCE = "vm_pu", "loading_percent", "unbalance_percent"
 OPTIONS_BY_PHASE = frozenset(
     {
-        *("three_phase", "effort", "seed", "threads", "switchable", "lock", "outage", "transmission_kv"),
+        *("three_phase", "objective", "effort", "seed", "threads", "switchable", "lock", "outage", "transmission_kv"),
         *("allow_upward_supply", "vmin", "vmax", "max_loading", "max_unbalance", "ignore_limits"),
-        *("max_operations", "operation_cost_kw"),
+        *("enforce_study_cases", "max_operations", "operation_cost_kw", "saving_share", "max_saifi", "max_saidi"),
+        *("failure_rate_per_km", "repair_hours", "switching_hours", "remote_hours", "fault_levels", "min_fault_ka"),
+        *("profiles", "hours", "price_per_mwh"),
     }
 )
-"""Those that an engine with gauges serves."""
-NOISE_BY_PHASE = 1e-5
+"""Those that every engine with gauges serves."""
 
 
 def gauges_for(
@@ -67,6 +68,10 @@ class Gauges:
     def is_loading(self) -> Bools:
         return self.measures(LOADING)
 
+    @cached_property
+    def _scale(self) -> Floats:
+        return np.where(self.is_voltage, 1.0, np.maximum(self.high, LEAST_RATING_PU))
+
     def measures(self, quantity: str) -> Bools:
         return np.asarray(self.table["quantity"] == quantity)
 
@@ -76,9 +81,8 @@ class Gauges:
 
     def excess(self, values: Floats) -> Floats:
         """By gauge: per unit for a voltage, otherwise the share of the limit; zero within the limits."""
-        scale = np.where(self.is_voltage, 1.0, np.maximum(self.high, LEAST_RATING_PU))
         with np.errstate(invalid="ignore"):
-            excess = np.maximum(self.low - values, values - self.high) / scale
+            excess = np.maximum(self.low - values, values - self.high) / self._scale
         return np.where(excess > VOLTAGE_SLACK_PU, excess, 0.0)
 
     def extremes(self, values: Floats) -> tuple[float, float, float]:

@@ -25,11 +25,14 @@ class Moves:
 
     def __init__(self, wiring: Wiring) -> None:
         self.wiring, self.found = wiring, wiring.supply(wiring.found)
-        self._branch = wiring.branch.tolist()
+        self._wires = np.flatnonzero(wiring.operable[wiring.branch])
+        self._ends = wiring.first[self._wires], wiring.second[self._wires]
+        """Of those wires, which are the operable ones."""
+        self._kept, self._dark = wiring.equipped & self.found.fed, np.flatnonzero(wiring.equipped & ~self.found.fed)
         self._resistance_pu = wiring.z_pu.real.tocsr()
         self._sections = self._empty_sections()
         beside = (self._sections[wiring.first] >= 0) | (self._sections[wiring.second] >= 0)
-        self._idle = self._switches(beside, ~wiring.found)
+        self._idle, self._in_use = self._switches(beside, ~wiring.found), self._sections < 0
 
     def _empty_sections(self) -> Ints:
         """By pole: a label for each dead stretch with nothing on it, as between the two open ends of a tie; else -1."""
@@ -39,17 +42,18 @@ class Moves:
         return np.where(np.bincount(label, wiring.equipped | self.found.fed)[label] > 0, -1, label)
 
     def _switches(self, wires: Bools | Ints, among: Bools) -> list[int]:
-        branches = np.unique(self.wiring.branch[wires])
-        return list(branches[self.wiring.operable[branches] & among[branches]].tolist())
+        branches = self.wiring.branch[wires]
+        return sorted(set(branches[self.wiring.operable[branches] & among[branches]].tolist()))
 
-    def lacking(self, supply: Supply) -> Bools:
-        """By pole: it must have supply in this state, and has none."""
-        wiring = self.wiring
-        restored = np.bincount(wiring.site, wiring.equipped & supply.fed & ~self.found.fed) > 0
-        return np.asarray(wiring.equipped & ~supply.fed & (self.found.fed | restored[wiring.site]))
+    def lacks(self, supply: Supply) -> bool:
+        """Whether some pole must have supply in this state, and has none."""
+        if (self._kept & ~supply.fed).any():
+            return True
+        site, restored = self.wiring.site[self._dark], supply.fed[self._dark]
+        return bool(restored.any() and np.isin(site[~restored], site[restored]).any())
 
     def allows(self, supply: Supply, most_loops: int) -> bool:
-        return self.wiring.loops(supply) <= most_loops and not supply.upward and not self.lacking(supply).any()
+        return self.wiring.loops(supply) <= most_loops and not supply.upward and not self.lacks(supply)
 
     def on_loops(self, closed: Bools, supply: Supply) -> list[int]:
         """The switches that may open a loop, those with the fewest phases first."""
@@ -63,20 +67,20 @@ class Moves:
 
     def pickups(self, closed: Bools, supply: Supply) -> list[int]:
         """The open switches that would bring supply to a dead pole, and close no loop."""
-        near, far = supply.fed[self.wiring.first], supply.fed[self.wiring.second]
-        looping = set(self._switches(near & far, ~closed))
-        return [switch for switch in self._switches(near != far, ~closed) if switch not in looping]
+        near, far, opened = supply.fed[self._ends[0]], supply.fed[self._ends[1]], ~closed
+        looping = set(self._switches(self._wires[near & far], opened))
+        return [switch for switch in self._switches(self._wires[near != far], opened) if switch not in looping]
 
     def repairs(self, closed: Bools, supply: Supply, most_loops: int) -> list[int]:
         """The switches of which one must change next, in a state that is not allowed."""
         if self.wiring.loops(supply) > most_loops:
             return self.on_loops(closed, supply)
-        return self.pickups(closed, supply) if self.lacking(supply).any() else []
+        return self.pickups(closed, supply) if self.lacks(supply) else []
 
     def cuts(self, closed: Bools, supply: Supply) -> list[int]:
         """The closed switches within what was without supply as found, or on the way into it."""
         restored = supply.fed & ~self.found.fed
-        return self._switches(restored[self.wiring.first] | restored[self.wiring.second], closed)
+        return self._switches(self._wires[restored[self._ends[0]] | restored[self._ends[1]]], closed)
 
     def extended(self, closed: Bools) -> tuple[Bools, Supply]:
         """With the empty stretches energised, so that a tie which is open at both ends is one switch from closed."""
@@ -84,7 +88,7 @@ class Moves:
         while self._idle:
             for switch in (switch for switch in self.pickups(closed, supply) if switch in self._idle):
                 wider = self.wiring.supply(toggled(closed, (switch,)))
-                if (self._sections[wider.fed & ~supply.fed] >= 0).all():
+                if not (wider.fed & ~supply.fed & self._in_use).any():
                     closed, supply = toggled(closed, (switch,)), wider
                     break
             else:
@@ -95,39 +99,34 @@ class Moves:
         """Without the operations that energise nothing but an empty stretch."""
         for switch in (switch for switch in self._idle if closed[switch]):
             narrower = self.wiring.supply(toggled(closed, (switch,)))
-            if (self._sections[supply.fed & ~narrower.fed] >= 0).all():
+            if not (supply.fed & ~narrower.fed & self._in_use).any():
                 closed, supply = toggled(closed, (switch,)), narrower
         return closed, supply
 
     def exchanges(self, closed: Bools, supply: Supply, current_pu: Complexes) -> Iterator[tuple[float, Toggles]]:
         """Each tie with each switch on its loops, and the change in loss, in kW, if all loads kept their currents.
 
-        To bring the current in the switch to zero, its opposite must circle the loop of each phase. Where tie and
-        switch differ in their phases, the move is not yet complete.
+        The currents are by wire and operating point, and the losses of the points add up. To bring the current in the
+        switch to zero, its opposite must circle the loop of each phase. Where tie and switch differ in their phases,
+        the move is not yet complete.
         """
-        drop_pu = self._resistance_pu @ current_pu
-        live = supply.fed[self.wiring.first] & supply.fed[self.wiring.second]
-        for tie, wires in self.wiring.wires_of.items():
-            if closed[tie]:
+        wiring, drop_pu = self.wiring, self._resistance_pu @ current_pu
+        live = supply.fed[wiring.first] & supply.fed[wiring.second]
+        for tie, wires in wiring.wires_of.items():
+            if closed[tie] or not (loops := [wiring.loop_of(wire, supply) for wire in wires if live[wire]]):
                 continue
-            loops = [self.wiring.loop_of(wire, supply) for wire in wires if live[wire]]
             signs = np.zeros((len(live), len(loops)))
             for number, loop in enumerate(loops):
                 signs[list(loop), number] = list(loop.values())
-            passed = list(set[int]().union(*loops))
-            gaps = (drop_pu[passed] @ signs[passed]).tolist()
-            shared = (signs[passed].T @ (self._resistance_pu @ signs)[passed]).tolist()  # Mutual resistance included.
-            circling: dict[int, dict[int, complex]] = {}
-            for number, loop in enumerate(loops):
-                for wire, sign in loop.items():
-                    if (switch := self._branch[wire]) != tie and switch in self.wiring.wires_of:
-                        circling.setdefault(switch, {})[number] = -sign * complex(current_pu[wire])
-            for switch, added in circling.items():
-                change_pu = sum(
-                    (one.conjugate() * (2 * gaps[row] + sum(shared[row][k] * added[k] for k in added))).real
-                    for row, one in added.items()
-                )
-                yield 1e3 * change_pu, (tie, switch)
+            passed = np.array(sorted(set[int]().union(*loops)))
+            gaps = signs[passed].T @ drop_pu[passed]
+            shared = signs[passed].T @ (self._resistance_pu @ signs)[passed]  # Mutual resistance included.
+            opened = passed[wiring.operable[wiring.branch[passed]] & (wiring.branch[passed] != tie)]
+            switches, number_of = np.unique(wiring.branch[opened], return_inverse=True)
+            (rows, loop_of), added = np.nonzero(signs[opened]), np.zeros((len(switches), *gaps.shape), dtype=complex)
+            added[number_of[rows], loop_of] = -signs[opened[rows], loop_of, None] * current_pu[opened[rows]]
+            change_kw = 1e3 * (added.conj() * (2 * gaps + shared @ added)).real.sum(axis=(1, 2))
+            yield from zip(change_kw.tolist(), ((tie, switch) for switch in switches.tolist()), strict=True)
 
     def can_exchange(self) -> bool:
         """Whether any other state is allowed that closes a tie or opens a loop."""

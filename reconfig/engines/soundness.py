@@ -3,7 +3,7 @@
 Wiring alone cannot tell: a load can be connected and have no voltage, and killing a load always saves loss.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,6 +40,10 @@ class Service:
     def dead(self) -> Bools:
         """By entry of `vm_pu`: connected, but without voltage."""
         return self.vm_pu < _DEAD_PU
+
+    def or_worse(self, other: "Service") -> "Service":
+        """With the voltages of the same state at another time, where those lie further from the rating."""
+        return replace(self, vm_pu=np.where(abs(other.vm_pu - 1) > abs(self.vm_pu - 1), other.vm_pu, self.vm_pu))
 
 
 def voltage_band(found_pu: Floats) -> tuple[Floats, Floats]:

@@ -6,37 +6,91 @@ three phases. Per-unit values are on 1 MVA a phase.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from reconfig.grid.graphs import breadth_first, spanning_forest, without_leaves
-from reconfig.grid.model import reached_downward
+from reconfig.grid.graphs import breadth_first, spanning_forest, tree_numbers, without_leaves
+from reconfig.grid.model import components
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Modes
 
 ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))
 """The voltages of phases a, b and c at no load."""
 
 
-_MOST_POLES_KEPT = 300_000
+_MOST_POLES_KEPT = 1_000_000
 Loop = dict[int, int]
 """By wire: 1 if the loop passes it from its first pole, and -1 if from its second."""
 
 
-@dataclass(frozen=True)
-class Supply:
-    """Of one switch state."""
-
-    fed: Bools
-    """By pole."""
+class Tracing(NamedTuple):
     order: Ints
     """The poles that are fed, each after the one that feeds it."""
     entry: Ints
     """By pole: twice the wire that feeds it, plus one if that is entered at its second end; -1 for none."""
     chords: Ints
     """Closed wires, one for each loop. All sources count as one."""
+
+
+class _Graph(NamedTuple):
+    """Poles and wires, or sections and the wires between them."""
+
+    source: Bools
+    first: Ints
+    second: Ints
+    branch: Ints
+
+    def traced(self, closed: Bools) -> Tracing:
+        wires = closed[self.branch]
+        order, entry = breadth_first(self.first, self.second, wires, self.source)
+        in_tree = np.zeros(len(wires), dtype=bool)
+        in_tree[entry[entry >= 0] >> 1] = True
+        if (dark := np.flatnonzero(wires & ~(self.source | (entry >= 0))[self.first])).size:
+            in_tree |= spanning_forest(len(entry), self.first, self.second, dark)
+        return Tracing(order, entry, np.flatnonzero(wires & ~in_tree))
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """Of one switch state. The way to each pole is traced only on request, as most questions need just the sections."""
+
+    fed: Bools
+    """By pole."""
+    loops: int
+    """All of them, counted on each phase."""
     upward: bool
     """Whether some pole has its only supply through a transformer against its direction."""
+    _graph: _Graph
+    _closed: Bools
+
+    @cached_property
+    def _tracing(self) -> Tracing:
+        return self._graph.traced(self._closed)
+
+    @property
+    def order(self) -> Ints:
+        return self._tracing.order
+
+    @property
+    def entry(self) -> Ints:
+        return self._tracing.entry
+
+    @property
+    def chords(self) -> Ints:
+        return self._tracing.chords
+
+
+class _Sections(NamedTuple):
+    """What is left to trace once the wires that stay closed have joined their poles."""
+
+    of_pole: Ints
+    graph: _Graph
+    downward: Modes
+    loops: int
+    """Those within sections."""
+    fixed: Bools
+    """By branch: the sections hold only while it is as found."""
 
 
 @dataclass(frozen=True)
@@ -80,22 +134,52 @@ class Wiring:
         return {}
 
     def _traced(self, closed: Bools) -> Supply:
-        wires = closed[self.branch]
-        order, entry = breadth_first(self.first, self.second, wires, self.source)
-        fed, arcs = self.source | (entry >= 0), entry[entry >= 0]
-        in_tree = np.zeros(len(wires), dtype=bool)
-        in_tree[arcs >> 1] = True
-        if (dark := np.flatnonzero(wires & ~fed[self.first])).size:
-            in_tree |= spanning_forest(len(fed), self.first, self.second, dark)
-        upward = bool((self.downward[arcs >> 1] == 2 * (arcs & 1) - 1).any())
-        if upward:  # In a mesh there may be another way.
-            ends = self.first[wires], self.second[wires]
-            upward = bool((fed & ~reached_downward(*ends, self.downward[wires], self.source)).any())
-        return Supply(fed, order, entry, np.flatnonzero(wires & ~in_tree), upward)
+        sections = self._sections
+        if ((closed != self.found) & sections.fixed).any():
+            sections = self._sections_between(closed != self.found)
+        graph = sections.graph
+        first, second = graph.first[wires := closed[graph.branch]], graph.second[wires]
+        island = tree_numbers(len(graph.source), first, second)
+        lit = np.bincount(island, graph.source) > 0
+        loops = sections.loops + len(first) - len(island) + len(lit) + int(graph.source.sum() - lit.sum())
+        fed, upward = lit[island], False
+        if (downward := sections.downward[wires]).any():
+            plain = downward == 0
+            level = tree_numbers(len(island), first[plain], second[plain])
+            tails, heads = level[np.where(downward > 0, (first, second), (second, first))[:, ~plain]]
+            below = np.bincount(level, graph.source) > 0
+            while (onward := below[tails] & ~below[heads]).any():
+                below[heads[onward]] = True
+            upward = bool((fed & ~below[level]).any())
+        poles = _Graph(self.source, self.first, self.second, self.branch)
+        return Supply(fed[sections.of_pole], loops, upward, poles, closed.copy())
+
+    @cached_property
+    def _sections(self) -> _Sections:
+        return self._sections_between(self.operable)
+
+    def _sections_between(self, changing: Bools) -> _Sections:
+        """A transformer is kept between sections only if supply could reach it from below."""
+        usable, loose = (self.found | changing)[self.branch], changing[self.branch]
+        kept = loose | (usable & (self.downward != 0) & ~self._only_downward(usable))
+        within = usable & ~kept
+        of_pole = components(len(self.site), self.first[within], self.second[within])
+        source = np.bincount(of_pole, self.source) > 0
+        loops = int(within.sum() - len(of_pole) + len(source) + self.source.sum() - source.sum())
+        graph = _Graph(source, of_pole[self.first[kept]], of_pole[self.second[kept]], self.branch[kept])
+        return _Sections(of_pole, graph, self.downward[kept], loops, ~changing)
+
+    def _only_downward(self, usable: Bools) -> Bools:
+        """By wire: it is the one transformer at a level without a source, and feeds that from above."""
+        plain, steps = usable & (self.downward == 0), usable & (self.downward != 0)
+        level = components(len(self.site), self.first[plain], self.second[plain])
+        ways_in = np.bincount(level[np.append(self.first[steps], self.second[steps])], minlength=len(level))
+        ways_in += np.bincount(level[self.source], minlength=len(level))
+        return np.asarray(ways_in[level[np.where(self.downward > 0, self.second, self.first)]] == 1)
 
     def loops(self, supply: Supply) -> int:
         """Those that pass an operable switch, counted on each phase."""
-        return len(supply.chords) - self.fixed_loops
+        return supply.loops - self.fixed_loops
 
     def loop_of(self, wire: int, supply: Supply) -> Loop:
         """Along `wire`, up to where the two ways from the sources part, and down again."""
@@ -123,7 +207,7 @@ class Wiring:
 
     @cached_property
     def fixed_loops(self) -> int:
-        return len(self.supply(self.found & ~self.operable).chords)
+        return self.supply(self.found & ~self.operable).loops
 
     @cached_property
     def wires_of(self) -> dict[int, list[int]]:

@@ -68,10 +68,6 @@ def unchecked(engine: Engine, figures: Figures) -> Iterator[str]:
         yield "Loading, as no line or transformer has a rating."
     if engine.hours is None and not has_other_loads(engine):
         yield "Other loads than those of this snapshot."
-    if not offers.interruptions:
-        yield "Interruptions (SAIFI, SAIDI), which only a balanced run works out."
-    if not offers.fault_currents:
-        yield "Fault currents, which only a balanced run works out."
     yield from engine.unchecked()
 
 

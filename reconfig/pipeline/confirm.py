@@ -28,7 +28,10 @@ def confirm(shortlist: Shortlist) -> Confirmed:
         for candidate in waiting:
             seen.add(candidate.mode.tobytes())
             plan = check(shortlist, candidate)
-            leader, error = best_of([leader, plan]), max(error, _error(candidate, plan), key=abs)
+            leader, error = (
+                best_of([leader, plan]),
+                max(error, _error(candidate, plan, is_scanned=shortlist.engine.arrays is not None), key=abs),
+            )
         waiting = shortlist.runners_up(leader, error)
     if leader and not leader.flaws:
         return Confirmed(leader, error)
@@ -56,12 +59,13 @@ def best_of(plans: Iterable[CheckedPlan | None]) -> CheckedPlan | None:
     return min(filter(None, plans), key=lambda plan: (plan.rank, plan.candidate.operations), default=None)
 
 
-def _error(candidate: Candidate, plan: CheckedPlan | None) -> float:
+def _error(candidate: Candidate, plan: CheckedPlan | None, *, is_scanned: bool) -> float:
+    """`is_scanned` says that the search has solved its candidates in every step."""
     if candidate.loss_kw is None:
         return 0.0
     if plan is None:
         return 0.0 if np.isnan(candidate.loss_kw) else np.inf
-    if plan.solved.scan_error is not None:
+    if plan.solved.scan_error is not None and is_scanned:
         return plan.solved.scan_error
     if abs(error_kw := candidate.loss_kw - plan.loss_kw) <= ROUNDING_KW:
         return 0.0

@@ -1,11 +1,10 @@
-"""What the arrays tell about the loss: its marginal value at each bus, and how low switching could bring it."""
+"""The marginal loss at each bus, and how low switching could bring the loss."""
 
 import numpy as np
 import pandas as pd
 
 from reconfig.engines.engine import Engine
 from reconfig.grid.flow.meshed import frozen_flow, live_nodes
-from reconfig.grid.flow.prices import marginal_losses
 from reconfig.grid.flow.resistive import resistive_loss_kw
 from reconfig.grid.model import CLOSED
 from reconfig.records import Bound
@@ -16,12 +15,8 @@ _COLUMNS = ["price_kw_per_mw_before", "price_kw_per_mw_after"]
 
 def prices(engine: Engine, mode: Modes) -> pd.DataFrame:
     """The table of that name in the findings."""
-    buses = engine.before.bus.index.rename("bus")
-    if (scenario := engine.arrays) is None:
-        return pd.DataFrame(np.nan, buses, _COLUMNS)
-    states = (scenario.found, scenario.found.grid.found), (scenario.mapped, mode)
-    columns = [np.append(1e3 * marginal_losses(mapped.grid, at), np.nan)[mapped.node_of_bus] for mapped, at in states]
-    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)), index=buses)
+    columns = [1e3 * engine.other_loads.marginal_losses(state) for state in (None, mode)]
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)), index=engine.before.bus.index.rename("bus"))
 
 
 def resistive_bound(engine: Engine, mode: Modes) -> Bound | None:

@@ -1,7 +1,7 @@
 """Which search serves an engine."""
 
 from reconfig.engines.engine import Engine
-from reconfig.search.by_engine.search import search_by_engine
+from reconfig.search.by_engine.rounds import search_by_engine
 from reconfig.search.scenario.shortlist import search_scenario
 from reconfig.search.shortlist import Shortlist
 

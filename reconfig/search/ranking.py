@@ -12,7 +12,7 @@ import pandas as pd
 
 from reconfig.engines.engine import LimitKey, Solved
 from reconfig.grid.scoring.score import DIVERGED, LEAST_RATING_PU, PER_VIOLATION
-from reconfig.options import Options
+from reconfig.options import Objective, Options
 from reconfig.support.arrays import Floats
 
 _VIOLATION_DECIMALS, _DECIMALS = 3, 9
@@ -33,7 +33,7 @@ class Rank(NamedTuple):
     violation: float = 0.0
     dark_mw: float = 0.0
     objective: float = 0.0
-    """The energy not supplied or the highest loading, where that is to be least."""
+    """The energy not supplied or the highest loading, where that is to be least. Or the indices over their limits."""
     cost_kw: float = 0.0
     """The loss, and the price of the operations."""
 
@@ -60,10 +60,16 @@ class Ranking:
     def of_solved(self, solved: Solved, loops: int, operations: int, tolerated: Mapping[LimitKey, float]) -> Rank:
         figures, rows = solved.figures, solved.violations
         excess = _excess(rows) - np.array([tolerated.get(key, 0.0) for key in limit_keys(rows)])
-        loading_percent = np.fmax(figures.max_loading_percent, solved.peak_loading_percent).round(_LOADING_DECIMALS)
-        objective = {"loss": 0.0, "reliability": figures.ens_mwh, "loading": loading_percent}[self.options.objective]
+        loading_percent = float(np.fmax(figures.max_loading_percent, solved.peak_loading_percent))
+        too_high = float(rows["value"][rows["quantity"].isin(("saifi", "saidi"))].sum())
         rank = self.of(loops, figures.unsupplied_mw, excess, figures.loss_kw, operations)
-        return rank._replace(objective=round(float(np.nan_to_num(objective)), _DECIMALS))
+        return rank._replace(objective=objective_of(self.options.objective, figures.ens_mwh, loading_percent, too_high))
+
+
+def objective_of(objective: Objective, ens_mwh: float, loading_percent: float, too_high: float) -> float:
+    """As in `Rank`. `too_high` is the sum of the indices that break their limits, which may be zero."""
+    value = {"loss": 0.0, "reliability": ens_mwh, "loading": round(loading_percent, _LOADING_DECIMALS)}[objective]
+    return 0.0 if np.isnan(value) else round(float(too_high or value), _DECIMALS)
 
 
 def violation_of(excess: Floats) -> float:

@@ -8,19 +8,16 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
-from reconfig.adapter.switching import switching_between
+from reconfig.engines.choice import AnyGrid
 from reconfig.errors import InputError, ReconfigWarning
-from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.options import Options, reliability
 from reconfig.pipeline.notes import loss_kw_before
 from reconfig.pipeline.stages import findings_of, load
 from reconfig.report.notebook import table_html
 from reconfig.report.summary import text_table
 from reconfig.result import Result
-from reconfig.search.scenario.front import POSITIONS, Index, Point, front
-from reconfig.search.scenario.shortlist import ArrayShortlist
+from reconfig.search.front import POSITIONS, Index, Point, front
 from reconfig.support.declared import Takes, declared, filled
 
 
@@ -37,17 +34,16 @@ class TradeOff:
 
     table: pd.DataFrame
     """By plan: loss_kw, saving_kw, saving_percent (of the greatest saving), saifi, saidi, ens_mwh, change_percent
-    (of the index, from the state as found), operations, within_limits. Losses come from reconfig's own AC load flow."""
+    (of the index, from the state as found), operations, within_limits. Losses come from the search's load flow."""
     as_found: dict[str, float]
     """loss_kw, saifi, saidi and ens_mwh of the grid as found; NaN where it has none."""
     index: str
     notes: tuple[str, ...]
 
     def __init__(self, points: list[Point], index: Index) -> None:
-        scenario, self._points, self.index = points[0].scenario, points, index
-        engine = points[0].engine
+        engine, self._points, self.index = points[0].engine, points, index
         names, found_kw = ("saifi", "saidi", "ens_mwh"), loss_kw_before(engine)
-        self.as_found = {"loss_kw": found_kw, **dict(zip(names, scenario.indices_as_found.tolist(), strict=True))}
+        self.as_found = {"loss_kw": found_kw, **dict(zip(names, engine.exposure.indices(None).tolist(), strict=True))}
         loss_kw, indices = np.array([point.loss_kw for point in points]), np.array([point.indices for point in points])
         saving_kw = found_kw - loss_kw
         columns = {
@@ -56,26 +52,22 @@ class TradeOff:
             "saving_percent": 100 * saving_kw / (saving_kw[0] if saving_kw[0] > 0 else np.nan),
             **dict(zip(names, indices.T, strict=True)),
             "change_percent": 100 * (indices[:, POSITIONS[index]] / (self.as_found[index] or np.nan) - 1),
-            "operations": [
-                len(switching_between(scenario.before, scenario.switched(point.proposal.mode))) for point in points
-            ],
-            "within_limits": [
-                point.violation < PER_VIOLATION and not len(point.proposal.unmeetable) for point in points
-            ],
+            "operations": [len(engine.operations(point.mode)) for point in points],
+            "within_limits": [point.within_limits for point in points],
         }
         self.table = pd.DataFrame(columns).rename_axis("plan")
+        flow = "the search's load flow" if engine.offers.per_phase else "reconfig's own AC load flow"
         self.notes = (
-            "These plans are the best found, by reconfig's own AC load flow. pandapower checks the one you choose.",
+            f"These plans are the best found, by {flow}. {engine.name} checks the one you choose.",
             *engine.assumptions(),
             *engine.cautions,
         )
 
     def result(self, plan: int) -> Result:
-        """The plan in that row of the table, checked by pandapower."""
+        """The plan in that row of the table, checked by the grid's engine."""
         if isinstance(plan, bool) or not isinstance(plan, Integral) or not 0 <= plan < len(self._points):
             raise InputError(f"There is no plan {plan!r}; choose a row from 0 to {len(self._points) - 1}.")
-        point = self._points[plan]
-        shortlist = ArrayShortlist(point.engine, point.scenario, point.proposal)
+        shortlist = self._points[plan].shortlist()
         return Result(**vars(findings_of(shortlist, {"read": 0.0, "optimise": 0.0})))
 
     def plot(self, path: str | PathLike[str] | None = None) -> Any:
@@ -92,7 +84,7 @@ class TradeOff:
 
 
 @Takes(TradeOffOptions)
-def trade_off(net: pandapowerNet, **options: Any) -> TradeOff:
+def trade_off(net: AnyGrid, **options: Any) -> TradeOff:
     """Search the plans that are best in loss against interruptions. `net` is not changed.
 
     Both ends are always searched, and so are the best plans that raise the index by at most 5 % and not at all.
@@ -105,8 +97,6 @@ def trade_off(net: pandapowerNet, **options: Any) -> TradeOff:
     if settings.method != "refined":
         raise InputError("A trade-off has to move customers between substations; use method='refined'.")
     engine = load(net, settings).engine(settings)
-    if engine.arrays is None:
-        raise InputError(f"A trade-off (--trade-off) cannot apply {engine.offers.refusal}.")
     for caution in engine.cautions:
         warnings.warn(caution, ReconfigWarning, stacklevel=2)
-    return TradeOff(front(engine, engine.arrays, index, study.plans), index)
+    return TradeOff(front(engine, index, study.plans), index)

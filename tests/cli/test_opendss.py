@@ -67,9 +67,8 @@ def test_check_tells_what_is_understood(valley):
     [
         (["-o", "out.json"], "End the name with .dss"),
         (["-o", "valley/loads.dss"], "a file of the OpenDSS model"),
-        (["--profiles", "simbench"], "--profiles"),
-        (["--trade-off"], "trade-off"),
-        (["--fault-levels"], "--fault-levels"),
+        (["--profiles", "controllers"], "'daily' or 'yearly'"),
+        (["--prove"], "--prove"),
         (["--transmission", "case9", "--join", "join.csv"], "--transmission"),
     ],
 )

@@ -68,6 +68,14 @@ class Feeder:
         subsets = (set(each) for count in range(len(names) + 1) for each in itertools.combinations(names, count))
         return [opened for opened in subsets if self.needed <= (self.fed(opened) or set())]
 
+    def faults_at(self, terminal, opened, rates):
+        """Of a load at such as "a1.2": the sum over the two heads, to_a1 and to_b1, that are joined to its bus."""
+        closed = (wires for name, wires in self.switches.items() if name not in opened)
+        graph = nx.Graph((near[0], far[0]) for near, far in (*self.fixed, *itertools.chain(*closed)))
+        graph.remove_nodes_from(("a0", "b0"))
+        joined = nx.node_connected_component(graph, {"s": "b2"}.get(bus := terminal.split(".")[0], bus))
+        return sum(rate for name, rate in rates.items() if name.removeprefix("to_") in joined)
+
     def plan(self, opened):
         closing = [f"enable line.{n}\nclose line.{n} term=1\nclose line.{n} term=2" for n in self.opened - opened]
         return "\n".join([*closing, *(f"open line.{name} term=1" for name in opened - self.opened)])
@@ -139,8 +147,42 @@ def judged(master, plan="", must_converge=True):
     return dss.ActiveCircuit
 
 
+def in_time(master, plan, mode, step_h, steps):
+    """The circuit in each step of a mode, as OpenDSS itself goes through them."""
+    dss = _engine()
+    settings = f"set mode={mode} number=1 stepsize={step_h}h maxiterations=200 maxcontroliter=200 tolerance=1e-8"
+    for command in (f'redirect "{master}"', settings, *plan.splitlines()):
+        dss.Text.Command = command
+    for _ in range(steps):
+        dss.ActiveCircuit.Solution.Solve()
+        assert dss.ActiveCircuit.Solution.Converged
+        yield dss.ActiveCircuit
+
+
+def least_fault_currents_ka(master, plan=""):
+    """By bus with voltage, from OpenDSS's fault study without loads and generation."""
+    off = [f"batchedit {kind}..* enabled=no" for kind in ("load", "pvsystem", "generator")]
+    circuit = judged(master, "\n".join([plan, "set controlmode=off", *off, "solve", "set mode=faultstudy", plan]))
+    found = {}
+    for name in circuit.AllBusNames:
+        bus = circuit.Buses(name)
+        z, volts = bus.ZscMatrix.view(complex).reshape(bus.NumNodes, -1), bus.Voc.view(complex)
+        live = np.flatnonzero(abs(volts) > 50)
+        pairs = itertools.combinations(live, 2)
+        between = [abs((volts[a] - volts[b]) / (z[a, a] + z[b, b] - z[a, b] - z[b, a])) for a, b in pairs]
+        if len(live):
+            found[name] = min(between or abs(volts / z.diagonal())[live]) / 1e3
+    return found
+
+
 def loss_kw(circuit):
     return circuit.Losses[0] / 1e3
+
+
+def highest_loading(circuit):
+    """Among lines and transformers."""
+    by_name = zip(circuit.PDElements.AllNames, circuit.PDElements.AllPctNorm(), strict=True)
+    return max(percent for name, percent in by_name if not name.startswith("Capacitor"))
 
 
 def open_lines(circuit):

@@ -142,7 +142,7 @@ def test_a_line_that_the_model_opens_under_a_recloser_is_found_open(tmp_path):
 
 def test_a_state_that_blows_a_fuse_is_not_proposed(tmp_path):
     result, _ = run(ring(tmp_path, "open line.Tie term=1\nnew fuse.f monitoredobj=line.TieSpan ratedcurrent=5"))
-    assert result.status == "unchanged" and any("protective device" in note for note in result.notes)
+    assert result.switching.empty and any("protective device" in note for note in result.notes)
 
 
 def test_what_cannot_be_operated_is_named(tmp_path):
@@ -200,9 +200,9 @@ def test_an_element_that_cannot_be_solved_is_named_with_its_line(sequel, tmp_pat
 def test_a_model_that_marks_only_its_tie_or_nothing(tmp_path):
     only_tie = ring(tmp_path, text=RING.replace("bus2=w switch=y", "bus2=w").replace("bus2=m switch=y", "bus2=m"))
     assert any("--switchable all" in note for note in run(only_tie)[0].notes)
-    assert run(only_tie, switchable="all")[0].status == "improved"
+    assert run(only_tie, switchable="all")[0].status == "optimal"
     result, _ = run(ring(tmp_path, text=RING.replace("switch=y", "length=0.01")))
-    assert result.status == "improved" and any("every line is taken for one" in note for note in result.notes)
+    assert result.status == "optimal" and any("every line is taken for one" in note for note in result.notes)
 
 
 def test_no_feeder_is_supplied_upward_through_a_transformer_unless_allowed(tmp_path):
@@ -281,7 +281,7 @@ def test_a_result_outlives_other_runs_and_a_pickle(tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "paper"}, {"objective": "loading"}, {"max_saifi": 1}, {"fault_levels": True}, {"profiles": {}}],
+    [{"method": "paper"}, {"prove": True}, {"source_rx": 0.1}, {"run_control": True}],
     ids=lambda options: next(iter(options)),
 )
 def test_an_option_that_cannot_apply_is_refused_by_name(options, tmp_path):
@@ -298,7 +298,6 @@ def test_what_is_no_network_is_refused(tmp_path):
         lambda: reconfig.write_grid(result.net, master),
         lambda: reconfig.write_grid(reconfig.read_grid(master), tmp_path / "copy.dss"),
         lambda: reconfig.reconfigure(result.net),
-        lambda: reconfig.trade_off(reconfig.read_grid(master)),
         lambda: result.apply(reconfig.read_grid(master)),
     ):
         with pytest.raises(InputError, match="OpenDSS"):

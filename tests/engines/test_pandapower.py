@@ -169,7 +169,7 @@ def test_what_cannot_be_solved_phase_by_phase_is_refused_by_name():
     assert faults == {("line", 3, "x0_ohm_per_km"), ("trafo", 1, "vector_group"), ("storage", 0, None)}
     with pytest.raises(InputError, match="Table line, row 3: three_phase needs x0_ohm_per_km"):
         reconfig.reconfigure(net, three_phase=True)
-    with pytest.raises(InputError, match=r"saving_share .* cannot apply with three_phase"):
-        reconfig.reconfigure(village("Dyn"), three_phase=True, saving_share=0.9)
+    with pytest.raises(InputError, match=r"prove .* cannot apply with three_phase"):
+        reconfig.reconfigure(village("Dyn"), three_phase=True, prove=True)
     with pytest.raises(InputError, match="max_unbalance"):
         reconfig.reconfigure(village("Dyn"), max_unbalance=2)

@@ -17,6 +17,9 @@ from reconfig.options import Options
 from reconfig.support.arrays import Floats, Ints
 from reconfig.thresholds import FEW_STEPS
 
+_ASYMMETRIC_SIGNS = {"asymmetric_load": 1.0, "asymmetric_sgen": -1.0}
+_PHASE_COLUMNS = [name.format(phase) for name in ("p_{}_mw", "q_{}_mvar") for phase in "abc"]
+
 
 @dataclass(frozen=True)
 class Profiles:
@@ -29,7 +32,7 @@ class Profiles:
         return len(self.hours) > FEW_STEPS
 
     @cached_property
-    def _values(self) -> Floats:
+    def values(self) -> Floats:
         return np.hstack([values for *_, values in self.series])
 
     def on(self, net: pandapowerNet, mapped: MappedGrid) -> Series:
@@ -45,12 +48,12 @@ class Profiles:
             factor = np.full(len(node), 1 + 1j)
             if mapped.demand_factor is not None and table != "gen":
                 factor = mapped.demand_factor[node]
-            unit = factor.real + 0j if column == "p_mw" else 1j * factor.imag
-            scales.append(used * SIGNS[table] * numbers(frame, "scaling", 1.0) * unit)
+            unit = factor.real + 0j if column.startswith("p_") else 1j * factor.imag
+            scales.append(used * (SIGNS | _ASYMMETRIC_SIGNS)[table] * numbers(frame, "scaling", 1.0) * unit)
             own.append(numbers(frame, column))
         base_pu, scale = mapped.grid.steps.demand_pu[:, 0], np.concatenate(scales)
         effect = csr_array((scale, (np.concatenate(nodes), np.arange(len(scale)))), (len(base_pu), len(scale)))
-        return Series(base_pu - effect @ np.concatenate(own), effect, self._values, self.hours / self.hours.sum())
+        return Series(base_pu - effect @ np.concatenate(own), effect, self.values, self.hours / self.hours.sum())
 
     def mean(self, net: pandapowerNet, table: str) -> pd.DataFrame:
         """The table with the mean over the hours in each column that has a profile."""
@@ -77,27 +80,41 @@ def profiles_of(net: pandapowerNet, options: Options) -> Profiles | None:
     known = [
         (table, column) for table in SIGNS for column in ("p_mw", "q_mvar") if (table, column) != ("gen", "q_mvar")
     ]
+    by_phase = [(table, column) for table in _ASYMMETRIC_SIGNS for column in _PHASE_COLUMNS]
     series = []
     for key, frame in options.profiles.items():
-        if key not in known or not isinstance(frame, pd.DataFrame):
-            raise InputError(f"The profile {key!r} is not supported; give a DataFrame for any of {known}.")
+        if key not in (*known, *by_phase) or not isinstance(frame, pd.DataFrame):
+            raise InputError(
+                f"The profile {key!r} is not supported; give a DataFrame for any of {known}, or for one phase of an "
+                f"asymmetric_load or asymmetric_sgen, as in {by_phase[0]}."
+            )
         if frame.shape[1] == 0:
             continue
         rows = net[key[0]].index.get_indexer(frame.columns)
         if (bad := (rows < 0) | frame.columns.duplicated()).any():
             raise InputError(f"Profile {key}: column {frame.columns[bad][0]!r} is repeated or is no {key[0]} index.")
-        numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
-        values = (frame if numeric else frame.apply(pd.to_numeric, errors="coerce")).to_numpy(
-            dtype=np.float64, na_value=np.nan
-        )
-        if not np.isfinite(values).all():
-            cells = np.argwhere(~np.isfinite(values))
-            raise InputError(f"Profile {key}: step {cells[0, 0]} of column {frame.columns[cells[0, 1]]} is no number.")
-        series.append((*key, rows, values))
-    lengths = {len(values) for *_, values in series}
+        series.append((*key, rows, values_of(key, frame)))
+    return Profiles(hours_of([values for *_, values in series], options), series)
+
+
+def values_of(key: tuple[str, str], frame: pd.DataFrame) -> Floats:
+    """By step and element."""
+    numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
+    values = (frame if numeric else frame.apply(pd.to_numeric, errors="coerce")).to_numpy(
+        dtype=np.float64, na_value=np.nan
+    )
+    if not np.isfinite(values).all():
+        cells = np.argwhere(~np.isfinite(values))
+        raise InputError(f"Profile {key}: step {cells[0, 0]} of column {frame.columns[cells[0, 1]]} is no number.")
+    return np.asarray(values)
+
+
+def hours_of(series: list[Floats], options: Options) -> Floats:
+    """Of each step, once all series are seen to have the same."""
+    lengths = {len(values) for values in series}
     if len(lengths) != 1 or not (count := min(lengths)):
         raise InputError(f"The profiles have {sorted(lengths)} steps; give them all the same number, at least one.")
     hours = np.ones(count) if options.hours is None else pd.to_numeric(np.ravel(options.hours), errors="coerce") * 1.0
     if len(hours) != count or not (np.isfinite(hours).all() and (hours >= 0).all() and hours.any()):
         raise InputError(f"hours must be {count} numbers, one for each step, not negative and not all zero.")
-    return Profiles(hours, series)
+    return np.asarray(hours, dtype=float)

@@ -9,6 +9,7 @@ from reconfig.adapter.columns import in_service, names, numbers
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.scenario import Scenario
+from reconfig.adapter.model.sites import Sites, SwitchKind, sites_of
 from reconfig.adapter.verification import short_circuit
 from reconfig.adapter.verification.short_circuit import Case
 from reconfig.engines.exposure import DEFAULTS_IN_WORDS, Exposure, Feeders
@@ -16,6 +17,7 @@ from reconfig.grid.graphs import breadth_first
 from reconfig.grid.model import CLOSED, OFF, OPEN_FROM, components, reached
 from reconfig.grid.scoring.reliability import FailureModel
 from reconfig.grid.topology import topology_of
+from reconfig.options import Elements
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
 
 
@@ -30,9 +32,12 @@ class NetworkExposure(Exposure):
         bus = self._scenario.before.bus
         return pd.DataFrame({"name": names(bus, bus.index), "vn_kv": numbers(bus, "vn_kv")}, index=bus.index)
 
-    def failures(self, mode: Modes | None) -> tuple[FailureModel, Bools]:
+    def _failures(self, mode: Modes | None) -> tuple[FailureModel, Bools]:
         failures = self._scenario.failures_as_found if mode is None else self._scenario.failures
         return failures.model, failures.joined(failures.mapped.grid.found if mode is None else mode)
+
+    def sites(self, kind: SwitchKind, named: Elements | None) -> Sites:
+        return sites_of(self._scenario, kind, named)
 
     @property
     def estimated(self) -> tuple[str, ...]:

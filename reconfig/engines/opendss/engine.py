@@ -1,6 +1,6 @@
 """OpenDSS as an engine: a fresh compile for each check, and a compiled model that is kept for the estimates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -8,36 +8,41 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from reconfig.adapter.levels import is_transmission
-from reconfig.engines.engine import Engine, Estimate, LimitKey, Limits, Offers, Solved
-from reconfig.engines.gauges import NOISE_BY_PHASE, OPTIONS_BY_PHASE
-from reconfig.engines.opendss import remarks
-from reconfig.engines.opendss.customers import Customers
+from reconfig.engines.engine import CRASHES, DIVERGES, TRIPS, Estimate, Limits, Offers, Point, Solved, Switched
+from reconfig.engines.gauges import OPTIONS_BY_PHASE
+from reconfig.engines.opendss import remarks, studies
+from reconfig.engines.opendss.cases import cases_of
+from reconfig.engines.opendss.circuit import Circuit, State
+from reconfig.engines.opendss.exposure import OpenDssExposure
 from reconfig.engines.opendss.layout import layout_of
-from reconfig.engines.opendss.meters import Meters
-from reconfig.engines.opendss.network import Network
-from reconfig.engines.opendss.orders import Orders
-from reconfig.engines.opendss.outline import Outline
-from reconfig.engines.opendss.solver import Reading, Solver
-from reconfig.engines.opendss.switches import FAILING, chosen, isolation_of, permissions_of
-from reconfig.engines.soundness import Service, lost_voltage
-from reconfig.engines.wiring import Supply, Wiring
-from reconfig.errors import InputError
+from reconfig.engines.opendss.nodal import nodal_of
+from reconfig.engines.opendss.profiles import MODES, steps_of
+from reconfig.engines.opendss.results import Results
+from reconfig.engines.opendss.session import Clock, Moment
+from reconfig.engines.opendss.solver import ESTIMATE, Reading
+from reconfig.engines.opendss.switches import FAILING, chosen, switched_by_hand
+from reconfig.engines.phased.engine import PhasedEngine
+from reconfig.engines.phased.marginal import Nodal
+from reconfig.engines.phased.other_loads import PhasedOtherLoads
+from reconfig.engines.phased.scan import Run
+from reconfig.engines.phased.sketch import Tree
+from reconfig.engines.wiring import Wiring
 from reconfig.files.opendss.model import OpenDssModel
-from reconfig.files.opendss.plan import Plan
 from reconfig.grid.model import CLOSED, OFF
 from reconfig.options import Elements, Options
 from reconfig.records import Layout
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
 
+_STEP_WORK, _STEP_WORK_PER_POLE = 600.0, 3.0
+"""In the units of `Estimate`."""
 
-class OpenDssEngine(Engine):
-    name, noise = "OpenDSS", NOISE_BY_PHASE
+
+class OpenDssEngine(PhasedEngine):
+    name = "OpenDSS"
     offers = Offers(
         options=OPTIONS_BY_PHASE,
-        refusal="to an OpenDSS model: only a balanced run of a pandapower network serves that",
+        refusal="to an OpenDSS model",
         per_phase=True,
-        interruptions=False,
         fault_currents=False,
         loops="loop(s), counted on each phase,",
         indices=False,
@@ -45,46 +50,30 @@ class OpenDssEngine(Engine):
     )
 
     def __init__(self, model: OpenDssModel, options: Options) -> None:
-        self._model, self.options, self._solver = model, options, Solver(model)
-        self.check_work, survey = self._solver.fresh_work, self._solver.survey
-        if not survey.sources:
-            raise InputError("The model has no voltage source that is enabled; enable one.")
-        if not survey.branches:
-            raise InputError("The model has no line or transformer; give the master that redirects to them.")
-        self.network = network = Network(survey)
-        self.transmission = is_transmission(network.base_kv * 3**0.5, options.transmission_kv)
-        allowed = permissions_of(network, options, self.transmission)
-        guarded = np.array([branch.key in survey.guards for branch in survey.branches], dtype=bool)
-        isolation = isolation_of(network, options, allowed, guarded, self.transmission)
-        found = network.wiring.supply(network.wiring.found)
-        self._busbars_before = self._busbars(network.wiring, found)
-        self._wiring = replace(
-            network.wiring,
-            source=network.wiring.source & ~isolation.zone[network.wiring.site],
-            station=np.where(np.isin(network.wiring.site, self._busbars_before), network.wiring.site, -1),
-            found=network.wiring.found & ~isolation.opened,
-            operable=allowed.operable & ~isolation.held,
-            downward=network.wiring.downward * np.int8(not options.allow_upward_supply),
-        )
-        self._orders, self._guarded = Orders(network, isolation), np.flatnonzero(guarded).tolist()
-        self._outline = Outline(network, model, survey.name)
-        self._meters = Meters(network, self._outline, options)
-        self._customers = Customers(network)
-        self.gauges, self.more_with_all = self._meters.gauges, allowed.more_with_all
-        limited = not options.ignore_limits
-        self.cautions = (*model.notes, *remarks.cautions_of(network, allowed.meshed, limits_loading=limited))
-        self._lit, self.found = found.fed, self.mode_of(self.wiring.found)
-        self.load_mw, self.has_source = self._by_bus(np.ones_like(found.fed)), bool(self.wiring.source.any())
-        self._as_found: Solved | None = None
-        if reading := self._solver.as_found:
-            self._as_found = self._solved(network.wiring.found, found, self._orders.as_found, reading)
-        if self._as_found:
-            self.cautions += tuple(remarks.without_voltage(survey, self._as_found.service, self.gauges))
-        self.before = (
-            self.as_found.net
-            if self.as_found
-            else self._outline.switched(network.wiring.found, self._plan(self._orders.as_found))
-        )
+        mode = options.profiles if isinstance(options.profiles, str) and options.profiles in MODES else ""
+        self._circuit = circuit = Circuit(model, options, mode)
+        self.options, self.network, self.transmission = options, circuit.network, circuit.transmission
+        self._solver, self._steps, survey = circuit.solver, steps_of(circuit.network, options), self.network.survey
+        self._results = Results(circuit, model)
+        self.gauges, self.more_with_all = self._results.meters.gauges, circuit.allowed.more_with_all
+        self.check_work, self.site_of_bus = self._solver.fresh_work, np.arange(len(self.network.buses))
+        self.step_work = _STEP_WORK + _STEP_WORK_PER_POLE * len(self.network.poles)
+        self.found, self.has_source = self.mode_of(self.wiring.found), bool(self.wiring.source.any())
+        self.load_mw = self._results.by_bus(np.ones_like(circuit.lit))
+        if self._steps:
+            self.timetable, self.hours = self._steps.timetable, self._steps.timetable.hours
+            self.own_point = int(self.timetable.total_mw.argmax())
+        self._cases = cases_of(survey) if options.enforce_study_cases or not self._steps else {}
+        self.cases, self.other_loads = tuple(self._cases), PhasedOtherLoads(self)
+        load_mw = self._steps.load_mw if self._steps else np.array([load.p_mw for load in survey.loads])
+        self.exposure = OpenDssExposure(circuit, load_mw)
+        self.cautions = (*model.notes, *(() if mode else remarks.on_the_mode(model)))
+        self.cautions += tuple(remarks.cautions_of(self.network, circuit.allowed.meshed, options))
+        self._check_options()
+        if self._found:
+            self._results.found = self._found.service
+            self.cautions += tuple(remarks.without_voltage(survey, self._found.service, self.gauges))
+        self.before = self._found.net if self._found else self._results.outline(circuit.state(None))
 
     @classmethod
     def of(cls, grid: OpenDssModel, options: Options) -> Self:
@@ -92,19 +81,15 @@ class OpenDssEngine(Engine):
 
     @property
     def wiring(self) -> Wiring:
-        return self._wiring
-
-    @property
-    def as_found(self) -> Solved | None:
-        return self._as_found
+        return self._circuit.wiring
 
     @property
     def busbars_before(self) -> Ints:
-        return self._busbars_before
+        return self._circuit.busbars_before
 
     @cached_property
     def cut_off_mw(self) -> Floats:
-        return self._by_bus(self._lit & ~self.wiring.supply(self.wiring.found).fed)
+        return self._results.by_bus(self._circuit.lit & ~self.wiring.supply(self.wiring.found).fed)
 
     @cached_property
     def loops_as_found(self) -> tuple[int, int]:
@@ -115,132 +100,132 @@ class OpenDssEngine(Engine):
 
     @property
     def limits(self) -> Limits:
-        gauges = self.gauges
-        return Limits(gauges.low[gauges.is_voltage], gauges.high[gauges.is_voltage], gauges.high[gauges.is_loading])
-
-    @property
-    def is_voltage(self) -> Bools:
-        return self.gauges.is_voltage
-
-    def by_limit(self, numbers: Ints, values: Floats) -> dict[LimitKey, float]:
-        return self.gauges.by_limit(numbers, values)
+        gauges, cases = self.gauges, [f"the same in {len(self.cases)} study cases"] * self.options.enforce_study_cases
+        voltages = gauges.low[gauges.is_voltage], gauges.high[gauges.is_voltage]
+        return Limits(*voltages, gauges.high[gauges.is_loading], (*self.exposure.limits(), *cases))
 
     def mode_of(self, closed: Bools) -> Modes:
         return np.where(closed, CLOSED, OFF).astype(np.int8)
 
-    def estimate(self, mode: Modes) -> Estimate:
-        fed = self.wiring.supply(closed := mode == CLOSED).fed
-        if not fed.any():
-            return Estimate(0.0, 0.0, excess=np.zeros(len(self.gauges.table)))
-        solver, meters, trips = self._solver, self._meters, self._orders.tripped(fed, self._lit)
-        if trips:  # No command enables a generator again.
-            solver.forget()
-        kept = solver.kept_state
-        commands = self._orders.plan(closed, fed, self._lit) if kept is None else self._orders.between(kept, closed)
-        reading, work = solver.quick(closed, commands)
-        held = reading is None or self._holds(reading, closed)
-        if trips or not held:
-            solver.forget()
-        if reading is None or not held:
-            return Estimate(work)
-        values = meters.values(reading, voltage_pu := meters.voltages_pu(reading, fed), fed)
-        extremes, excess = self.gauges.extremes(values), self.gauges.excess(values)
-        service = self._customers.service(values[self.is_voltage], voltage_pu, fed, closed)
-        phasors, dead_mw = (voltage_pu, meters.currents_pu(reading)), float(self._dead_mw(service).sum())
-        return Estimate(work, reading.loss_kw, extremes, excess, *phasors, service, dead_mw)
+    def switched(self, opened: Elements, closed: Elements) -> Switched:
+        state, forbidden, needless = switched_by_hand(
+            self.network, self.wiring, self._circuit.isolation, opened, closed
+        )
+        return Switched(self, self.mode_of(state), forbidden, needless)
 
-    def solve(self, mode: Modes) -> Solved | None:
-        if not self.options.outage and (mode == self.found).all():
-            return self.as_found
-        supply = self.wiring.supply(closed := mode == CLOSED)
-        return self._solved(closed, supply, self._orders.plan(closed, supply.fed, self._lit))
+    def quick(self, mode: Modes, points: Sequence[Point]) -> list[Estimate]:
+        state, solver = self._circuit.state(mode), self._solver
+        if not state.fed.any():
+            return [self._results.dead(state)] * len(points)
+        case = points[0] if isinstance(points[0], str) else ""
+        purpose, trips = case or ESTIMATE, state.orders.tripped(state.fed, state.lit)
+        if trips:  # No command enables a generator again.
+            solver.forget(purpose)
+        if (kept := solver.kept_state(purpose)) is None:
+            commands = [*state.commands, *self._cases.get(case, ())]
+        else:
+            commands = state.orders.onward(kept, state.closed)
+        answer = solver.quick(state.closed, commands, purpose, None if case else self._clock, self._moments(points))
+        flows = self._flows(state, answer.readings, len(points), CRASHES if answer.crashed else DIVERGES)
+        if trips or (not flows[-1].converged and flows[-1].failure == TRIPS):
+            solver.forget(purpose)
+        return [replace(flows[0], work=answer.work), *flows[1:]]
+
+    def nodal(self, mode: Modes | None) -> tuple[Nodal, Ints] | None:
+        state = self._circuit.state(mode)
+        arguments = state.commands, self._clock, *self._moments([self.own_point])
+        if not state.fed.any() or (found := self._solver.study(studies.admittances, *arguments, times=2)) is None:
+            return None
+        site = np.append(np.where(state.fed, self.wiring.site, -1), -1)[self._results.meters.poles_of(found.nodes)]
+        return nodal_of(found, site), self.site_of_bus
 
     def operations(self, mode: Modes) -> pd.DataFrame:
-        return self._orders.table(mode == CLOSED, self._outline)
+        return self._circuit.orders.table(mode == CLOSED, self._circuit.outline)
 
     def busbars(self, mode: Modes) -> Ints:
-        return self._busbars(self.wiring, self.wiring.supply(mode == CLOSED))
+        return self._circuit.busbars(self.wiring, self.wiring.supply(mode == CLOSED))
 
     def interrupted_mw(self, mode: Modes) -> float:
-        return float(self.wiring.load_mw[self._lit & ~self.wiring.supply(mode == CLOSED).fed].sum())
+        return float(self.wiring.load_mw[self._circuit.lit & ~self.wiring.supply(mode == CLOSED).fed].sum())
 
     def assumptions(self) -> Iterator[str]:
-        yield from remarks.ASSUMPTIONS
+        yield remarks.assumption(self._steps.words if self._steps else "")
+        if self._steps:
+            yield (
+                f"Maps, the tables of buses and lines, prices and the switching order are those of step "
+                f"{self.own_point}, which has the highest demand. {self._steps.on_storage}"
+            ).strip()
+        else:
+            yield from remarks.on_unused_shapes(self.network.survey)
+        yield self.exposure.assumption()
 
     def unchecked(self) -> Iterator[str]:
+        yield "Whether ties can carry the resupply that the reliability figures assume."
         yield "Protection settings, the current in the neutral, and what switches can carry, make and break."
 
     def outages(self, named: Elements | None) -> list[tuple[str, int, str]]:
-        network, table, index = self.network, self._outline.table, self._outline.index.tolist()
+        network, table, index = self.network, self._circuit.outline.table, self._circuit.outline.index.tolist()
         branches, buses = network.wiring.found & (table != "impedance"), np.zeros(len(network.buses), dtype=bool)
         if named is not None:
             branches, buses = chosen(network, named, "outages", FAILING)
         rows = [(table[row], index[row], network.survey.branches[row].name) for row in np.flatnonzero(branches)]
         return rows + [("bus", row, name) for name, row in network.buses.items() if buses[row]]
 
-    def _solved(
-        self, closed: Bools, supply: Supply, commands: list[str], known: Reading | None = None
-    ) -> Solved | None:
-        net, fed, meters = self._outline.switched(closed, self._plan(commands)), supply.fed, self._meters
-        values, voltage_pu = np.full(len(self.gauges.table), np.nan), np.full(len(fed), np.nan + 0j)
-        (p_kw, loss_kw), total_kw, source_kw, notes = np.zeros((2, len(closed))), 0.0, 0.0, tuple[str, ...]()
-        if fed.any():
-            if (reading := known or self._solver.fresh(commands)) is None or not self._holds(reading, closed):
-                return None
-            voltage_pu, total_kw, source_kw = meters.voltages_pu(reading, fed), reading.loss_kw, reading.source_kw
-            values, (p_kw, loss_kw) = meters.values(reading, voltage_pu, fed), meters.powers_kw(reading)
-            notes = tuple(self._orders.remarks(closed, fed, self._lit, reading.at_last_tap))
-        loading = values[self.gauges.is_loading]
-        self._outline.add_results(net, meters.by_bus(values, voltage_pu, fed), loading, p_kw, loss_kw)
-        is_transformer = self.network.is_transformer
-        high = self.transmission[self.network.ends].all(axis=1) & ~is_transformer
-        others_kw = float(loss_kw[is_transformer].sum()), float(loss_kw[high].sum())
-        service = self._customers.service(values[self.is_voltage], voltage_pu, fed, closed)
-        dead_mw = self._dead_mw(service)
-        unsupplied_mw = self._by_bus(~fed) + dead_mw
-        lost_mw = np.maximum(dead_mw - self._dead_mw(self._as_found.service), 0) if self._as_found else 0.0
-        return Solved(
-            figures=self.gauges.figures(values, (total_kw - sum(others_kw), *others_kw), float(unsupplied_mw.sum())),
-            violations=self.gauges.violations(values),
-            service=service,
-            excess=self.gauges.excess(values),
-            net=net,
-            dark=self.network.dark_buses(fed) | (dead_mw > 0),
-            unsupplied_mw=unsupplied_mw,
-            interrupted_mw=self._by_bus(self._lit & ~fed) + lost_mw,
-            source_kw=source_kw,
-            notes=notes,
-        )
+    @property
+    def _clock(self) -> Clock | None:
+        return self._steps.clock if self._steps else None
 
-    def _dead_mw(self, service: Service) -> Floats:
-        """By bus: the load that is connected, but whose voltage is no supply."""
-        dead = service.dead | lost_voltage(self._as_found.service if self._as_found else None, service)
-        return np.asarray(np.bincount(self._meters.load_bus, self._meters.load_mw * dead, len(self.load_mw)), float)
+    def _moments(self, points: Sequence[Point]) -> list[Moment]:
+        return [self._steps.moment(point) if self._steps else None for point in points]
 
-    def _holds(self, reading: Reading, closed: Bools) -> bool:
-        """Whether no fuse, recloser, relay or switch control has changed the state during the load flow."""
-        for row in self._guarded:
-            branch = self.network.survey.branches[row]
-            if (branch.key not in reading.guarded_open) != (
-                closed[row] and (all(branch.conducts) or not branch.closed)
-            ):
-                return False
-        return True
+    @cached_property
+    def _found(self) -> Solved | None:
+        """At its own point. The survey has solved the snapshot."""
+        state = self._circuit.state(None)
+        return self._solved(state, self._fresh(state) if self._steps else self._solver.as_found)
 
-    def _plan(self, commands: list[str]) -> Plan:
-        return Plan(self._model.files, tuple(commands), self._model.encoding)
+    def _snapshot(self, mode: Modes | None) -> Solved | None:
+        if mode is None:
+            return self._found
+        if not (state := self._circuit.state(mode)).fed.any():
+            return self._results.solved(state, None)
+        return self._solved(state, self._fresh(state))
 
-    def _by_bus(self, poles: Bools) -> Floats:
-        return np.asarray(
-            np.bincount(self.wiring.site, self.wiring.load_mw * poles, len(self.network.buses)), dtype=float
-        )
+    def _fresh(self, state: State) -> Reading | None:
+        return self._solver.fresh(state.commands, self._clock, *self._moments([self.own_point]))
 
-    def _busbars(self, wiring: Wiring, supply: Supply) -> Ints:
-        """By bus: the first one below transmission on the way from its source."""
-        site, high, ends = wiring.site.tolist(), self.transmission.tolist(), (wiring.first, wiring.second)
-        busbar = [-1] * len(high)
-        for pole, arc in zip(supply.order.tolist(), supply.entry[supply.order].tolist(), strict=True):
-            if not high[bus := site[pole]] and busbar[bus] < 0:
-                above = -1 if arc < 0 else busbar[site[ends[arc & 1][arc >> 1]]]
-                busbar[bus] = bus if above < 0 else above
-        return np.array(busbar, dtype=np.int64)
+    def _solved(self, state: State, reading: Reading | None) -> Solved | None:
+        return self._results.solved(state, reading) if reading and self._circuit.holds(reading, state.closed) else None
+
+    def _run(self, mode: Modes | None) -> Run:
+        state, started = self._circuit.state(mode), False
+
+        def run(steps: list[int]) -> list[Estimate]:
+            nonlocal started
+            if not state.fed.any():
+                return [self._results.dead(state)] * len(steps)
+            readings = self._solver.steps(None if started else state.commands, self._clock, self._moments(steps))
+            started = True
+            return self._flows(state, readings, len(steps), DIVERGES)
+
+        return run
+
+    def _case(self, mode: Modes | None, case: str) -> Estimate:
+        if not (state := self._circuit.state(mode)).fed.any():
+            return self._results.dead(state)
+        return self._flows(state, self._solver.steps([*state.commands, *self._cases[case]], None, [None]), 1, DIVERGES)[
+            0
+        ]
+
+    def _tree(self, mode: Modes | None) -> Tree:
+        wiring = self._circuit.wiring_before if mode is None else self.wiring
+        return Tree(wiring, wiring.supply(self._circuit.state(mode).closed))
+
+    def _flows(self, state: State, readings: list[Reading], wanted: int, failure: str) -> list[Estimate]:
+        """Up to the first that fails. `failure` says why there are fewer readings than `wanted`."""
+        flows = list[Estimate]()
+        for reading in readings:
+            if not self._circuit.holds(reading, state.closed):
+                return [*flows, Estimate(0.0, failure=TRIPS)]
+            flows.append(self._results.estimate(state, reading))
+        return flows + [Estimate(0.0, failure=failure)] * (len(flows) < wanted)

@@ -6,7 +6,7 @@ from reconfig.engines.opendss.network import Network
 from reconfig.grid.model import components
 from reconfig.support.arrays import Bools
 
-_LOW_VOLTAGE_KV = 0.6
+LOW_VOLTAGE_KV = 0.6
 """From phase to earth."""
 _FEWEST_FOR_A_NETWORK = 3
 """Transformers in parallel. Two may be no more than a tie that was left closed."""
@@ -30,7 +30,7 @@ def secondary_networks(network: Network) -> tuple[Bools, Bools]:
     closed, steps = wiring.found[wiring.branch], network.steps_down
     level = components(len(wiring.site), wiring.first[closed & (steps == 0)], wiring.second[closed & (steps == 0)])
     outlets = np.unique(np.where(steps > 0, wiring.second, wiring.first)[closed & (steps != 0)])
-    outlets = outlets[network.base_kv[wiring.site[outlets]] < _LOW_VOLTAGE_KV]
+    outlets = outlets[network.base_kv[wiring.site[outlets]] < LOW_VOLTAGE_KV]
     feeding = np.bincount(level[outlets], minlength=len(level))[level]
     lines = wiring.found & network.carries_phases & ~network.is_transformer
     alone = np.bincount(network.ends[lines].ravel(), minlength=len(network.buses)) == 1

@@ -54,9 +54,9 @@ class Meters:
         self._start, self._width = np.append(0, np.cumsum(width * count)), width[self._row]
         self._rated = np.array([branch.rating_a > 0 for branch in survey.branches], dtype=bool)
 
-    def _poles_of(self, nodes: tuple[str, ...]) -> Ints:
+    def poles_of(self, nodes: tuple[str, ...]) -> Ints:
         """By node of the engine: its pole, or -1."""
-        if (numbering := self._numbering)[0] is not nodes:
+        if (numbering := self._numbering)[0] is not nodes and numbering[0] != nodes:
             parts = (name.casefold().rpartition(".") for name in nodes)
             poles = [self._network.poles.get((bus, int(node)), -1) for bus, _, node in parts]
             self._numbering = numbering = nodes, np.array(poles, dtype=np.int64)
@@ -65,7 +65,7 @@ class Meters:
     def voltages_pu(self, reading: Reading, fed: Bools) -> Complexes:
         """By pole; NaN without supply. A neutral has its own voltage."""
         volts = np.zeros(len(fed) + 1, dtype=complex)
-        volts[self._poles_of(reading.nodes)] = reading.volts
+        volts[self.poles_of(reading.nodes)] = reading.volts
         return np.where(fed | ~self._network.energisable, volts[:-1] / self._base_v, np.nan)
 
     def values(self, reading: Reading, voltage_pu: Complexes, fed: Bools) -> Floats:
@@ -80,7 +80,7 @@ class Meters:
     def currents_pu(self, reading: Reading) -> Complexes:
         network, wiring = self._network, self._network.wiring
         at = self._start[self._row][wiring.branch] + network.terminal * self._width[wiring.branch] + network.conductor
-        leaving_a = -reading.amperes[at] * (network.terminal > 0)
+        leaving_a = -np.asarray(reading.amperes)[at] * (network.terminal > 0)
         return np.asarray(np.nan_to_num(leaving_a * self._base_v[wiring.second] / 1e6))
 
     def powers_kw(self, reading: Reading) -> tuple[Floats, Floats]:

@@ -33,7 +33,7 @@ class Orders:
 
     def plan(self, closed: Bools, fed: Bools, lit: Bools) -> list[str]:
         """From the model as it stands. `fed` and `lit` are the poles with supply in that state and as found."""
-        commands = self.between(self._found, closed)
+        commands = self._between(self._found, closed)
         for row in np.flatnonzero(closed != self._found).tolist():
             state = "close" if closed[row] else "open"
             for control in self._survey.switch_controls.get(self._branches[row].key, ()):  # It may have yet to act.
@@ -47,7 +47,16 @@ class Orders:
         """The plan that changes nothing."""
         return self._standing(self._found) if self._survey.needs_plan else []
 
-    def between(self, old: Bools, new: Bools) -> list[str]:
+    def onward(self, old: Bools, new: Bools) -> list[str]:
+        """For a model that is kept. A line stays enabled, since the engine would number all nodes anew."""
+        commands = []
+        for command in self._between(old, new):
+            verb, _, label = command.partition(" ")
+            stays = verb == "disable" and label.lstrip("\"'([{").startswith("Line.")
+            commands += [f"open {label} term={end}" for end in _BOTH] if stays else [command]
+        return commands
+
+    def _between(self, old: Bools, new: Bools) -> list[str]:
         rows = (*np.flatnonzero(new & ~old).tolist(), *np.flatnonzero(old & ~new).tolist())
         return [command for row in rows for command in self._commands(row, close=bool(new[row]))]
 
@@ -55,6 +64,15 @@ class Orders:
         """The generators that lose their supply. Left connected, they would keep the load flow from converging."""
         lost = lit & ~fed
         return [unit for unit, poles in self._generators if lost[poles].any()] if lost.any() else []
+
+    def joined(self, closed: Bools) -> Bools:
+        """By branch and end. A line that is open at one end is still live from the other."""
+        joined = np.column_stack([closed, closed])
+        for row in np.flatnonzero(~closed & ~self._isolation.held).tolist():
+            if (branch := self._branches[row]).kind == "line" and branch.enabled:
+                opened = (branch.parked[0] + 1,) if branch.parked else (1,) if branch.closed else branch.open_terminals
+                joined[row] = [end not in opened for end in _BOTH]
+        return joined
 
     def table(self, closed: Bools, outline: Outline) -> pd.DataFrame:
         rows = [("ext_grid", row, unit.name, "open", "source", -1) for row, unit in self._lost_sources.items()]
@@ -102,6 +120,10 @@ class Orders:
         if branch.kind != "line":
             return commands_for("enable" if close else "disable", label)
         enabling = [] if branch.enabled else commands_for("enable" if close else "disable", label)
+        if branch.parked:
+            end, bus = branch.parked
+            bus = ".".join(map(str, (branch.terminals[end][0], *branch.terminals[end][1]))) if close else bus
+            return [f"edit {quoted(label)} bus{end + 1}={quoted(bus)}"]
         if close:
             return enabling + commands_for("close", label, _BOTH)
         if not branch.closed:

@@ -46,6 +46,11 @@ class Outline:
             net[table]["name"] = pd.Series([branch.name for branch in own], dtype=object)
             net[table]["length_km"] = np.array([branch.length_km for branch in own], dtype=float)
 
+    @property
+    def buses(self) -> pd.DataFrame:
+        frame: pd.DataFrame = self._net.bus
+        return frame
+
     def switched(self, closed: Bools, plan: Plan) -> pandapowerNet:
         net = copy.copy(self._net)
         net[PLAN_KEY] = plan

@@ -8,6 +8,7 @@ import numpy as np
 from reconfig.engines.opendss.meshes import doubled, secondary_networks
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.survey import TRANSFORMERS
+from reconfig.engines.wiring import Wiring
 from reconfig.errors import InputError
 from reconfig.files.source import suggestion
 from reconfig.grid.model import reached
@@ -95,6 +96,33 @@ def isolation_of(
     feeds = np.bincount(wiring.branch, np.where(zone[low], ~zone[high], zone[high] & live[low]), len(first)) > 0
     borders = np.where(steps, feeds, zone[first] != zone[second]) & network.carries_phases
     return Isolation(wiring.found & ((failed & cuts) | borders), failed | zone[first] | zone[second], zone)
+
+
+def switched_by_hand(
+    network: Network, wiring: Wiring, isolation: Isolation, opened: Elements, closed: Elements
+) -> tuple[Bools, tuple[str, ...], tuple[str, ...]]:
+    """What is closed after a planner's own switching, and what of it is forbidden and needless, as in `Switched`."""
+    branches = network.survey.branches
+    (opening, buses), (closing, more) = (
+        chosen(network, opened, "open", FAILING),
+        chosen(network, closed, "close", FAILING),
+    )
+
+    def called(rows: Bools) -> tuple[str, ...]:
+        return tuple(f"{branches[row].kind} {branches[row].name}" for row in np.flatnonzero(rows))
+
+    state = (wiring.found | closing) & ~opening
+    changed, is_line = state != wiring.found, np.array([branch.kind == "line" for branch in branches])
+    for rows, why in (
+        (opening & closing, "is named in both open and close; leave it out of one"),
+        (changed & state & isolation.held, "isolates the outage, and cannot be closed"),
+        (changed & ~is_line, "is no line, and cannot be operated; to take it out, name it in outage"),
+    ):
+        if rows.any():
+            raise InputError(f"The {called(rows)[0]} {why}.")
+    if (buses & ~isolation.zone).any() or more.any():
+        raise InputError("A bus cannot be opened or closed; to take it out, name it in outage.")
+    return state, called(changed & ~wiring.operable), called((opening | closing) & ~changed)
 
 
 def chosen(network: Network, elements: Elements, option: str, tables: tuple[str, ...]) -> tuple[Bools, Bools]:

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array, eye_array, kron
 from scipy.sparse.linalg import splu
 
 from reconfig.adapter.columns import in_service, numbers, positions, texts
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.mapped import MappedGrid
-from reconfig.adapter.validation.three_phase import DRAWING, is_delta
-from reconfig.engines.three_phase.loadflow import LOWEST_VM_PU, MOST_ITERATIONS, by_phase, with_zigzags_as_deltas
+from reconfig.engines.phased.marginal import Nodal
+from reconfig.engines.three_phase.loadflow import LOWEST_VM_PU, MOST_ITERATIONS, with_zigzags_as_deltas
 from reconfig.engines.wiring import ROTATION
 from reconfig.grid.flow.meshed import JOINT_PU
 from reconfig.grid.model import CLOSED, OPEN_FROM, OPEN_TO, sum_by
@@ -28,6 +28,8 @@ _VOLTAGE_FACTOR = 1.1
 """pandapower's, between a source's short-circuit power and its impedance."""
 _TOLERANCE_PU, _HELD_PU, _LEAK_PU = 1e-8, 1e14, 1e-12
 """Of the voltages; the admittance that holds a source's voltage; and that which defines one where nothing else does."""
+_STIFF_PU = 1e8
+"""Holds it too, but does not drown the other sequences when they are turned into phases."""
 
 
 class Solution(NamedTuple):
@@ -63,53 +65,68 @@ class SequenceFlow:
         z0_pu = x_pu * numbers(sources, "x0x_max") * (numbers(sources, "r0x0_max") + 1j)
         for sequence, z_pu in ((0, z0_pu), (2, x_pu * (rx + 1j))):
             self._shunt[:, sequence] += sum_by(node + 1, np.asarray(1 / z_pu), size + 1)[1:]
-        self._wye_pu, self._delta_pu = _demand(net, mapped)
+        self._source = self._shunt - grid.nodes["shunt_pu"][:, None]
 
-    def solve(self, mode: Modes, live: Bools) -> tuple[Solution | None, int]:
-        """None if it does not converge; and the iterations that it took."""
-        (first, second), size = self._grid.ends, len(live)
+    def solve(
+        self, mode: Modes, live: Bools, demand_pu: Complexes, source_vm_pu: float = np.nan
+    ) -> tuple[list[Solution], int]:
+        """By step, up to the first that does not converge; and the iterations that all took.
+
+        The demand is by step, and then as `Demand` gives it.
+        """
+        (first, second), y = self._grid.ends, self._edges(mode)
+        try:
+            factors = splu(self._matrix(y, np.where(live[:, None], self._shunt, 1.0)))
+        except RuntimeError:
+            return [], 0
+        (wye, delta), count = demand_pu[:, :, live].swapaxes(0, 1), len(demand_pu)
+        (drawn, voltage), has_delta = np.zeros((2, count, len(live), 3), complex), delta.any()
+        set_pu = self._set_pu
+        if not np.isnan(source_vm_pu):
+            set_pu = (set_pu != 0) * _HELD_PU * source_vm_pu * np.exp(1j * np.angle(set_pu))
+        for iteration in range(1, MOST_ITERATIONS + 1):
+            given = (set_pu - drawn @ _TO_SEQUENCES).reshape(count, -1)
+            sequences = factors.solve(given.T).T.reshape(drawn.shape)
+            last, voltage = voltage, sequences @ _TO_PHASES
+            standing = abs(lit := voltage[:, live]).min(axis=(1, 2), initial=1) > LOWEST_VM_PU
+            settled = standing & (abs(voltage - last).max(axis=(1, 2)) < _TOLERANCE_PU)
+            if (settled | ~standing).all() or iteration == MOST_ITERATIONS:
+                break
+            lit = lit[standing]
+            flowing = (wye[standing] / lit).conj()
+            if has_delta:
+                between = (delta[standing] / (lit - np.roll(lit, -1, axis=2))).conj()
+                flowing += between - np.roll(between, 1, axis=2)
+            drawn[np.ix_(standing, live)] = flowing
+        near, far = sequences[:, first], sequences[:, second]
+        currents = (y[0] * near + y[1] * far) @ _TO_PHASES, (y[2] * near + y[3] * far) @ _TO_PHASES
+        solutions = [Solution(*step) for step in zip(voltage, *currents, drawn, strict=True)]
+        return solutions[: int(np.append(settled, False).argmin())], iteration * count
+
+    def nodal(self, mode: Modes, live: Bools, solution: Solution) -> Nodal:
+        """By node and phase. Loads draw constant power."""
+        size = len(live)
+        to_phases, to_sequences = (kron(eye_array(size), matrix.T) for matrix in (_TO_PHASES, _TO_SEQUENCES))
+        y, shunt = self._edges(mode), self._shunt - self._source
+        source = np.where(abs(self._source) < _STIFF_PU, self._source, _STIFF_PU)
+        network, sources = (
+            csr_array(to_phases @ self._matrix(*parts) @ to_sequences)
+            for parts in ((y, 0 * shunt), (0 * y, shunt + source))
+        )
+        voltage_pu, site = solution.voltage_pu * live[:, None], np.repeat(np.where(live, np.arange(size), -1), 3)
+        return Nodal(network, sources, voltage_pu.ravel(), solution.drawn_pu.ravel(), np.zeros(3 * size, complex), site)
+
+    def _edges(self, mode: Modes) -> Complexes:
         y = self._closed * (mode == CLOSED)[:, None]
         y[0] += self._stub * (mode == OPEN_TO)[:, None]
         y[3] += self._stub * (mode == OPEN_FROM)[:, None]
-        own = np.arange(size)
+        return np.asarray(y)
+
+    def _matrix(self, y: Complexes, shunt: Complexes) -> csc_array:
+        (first, second), own = self._grid.ends, np.arange(len(shunt))
         rows, columns = np.concatenate([first, first, second, second, own]), np.concatenate([first, second] * 2 + [own])
-        values = np.vstack([*y, np.where(live[:, None], self._shunt, 1.0)])
         at = tuple((3 * index[:, None] + np.arange(3)).ravel() for index in (rows, columns))
-        try:
-            factors = splu(csc_array((values.ravel(), at), shape=(3 * size, 3 * size)))
-        except RuntimeError:
-            return None, 0
-        wye, delta = self._wye_pu[live], self._delta_pu[live]
-        drawn, voltage, has_delta = np.zeros((size, 3), complex), np.zeros((size, 3), complex), delta.any()
-        for iteration in range(MOST_ITERATIONS):
-            sequences = factors.solve((self._set_pu - drawn @ _TO_SEQUENCES).ravel()).reshape(size, 3)
-            last, voltage = voltage, sequences @ _TO_PHASES
-            if not abs(lit := voltage[live]).min() > LOWEST_VM_PU:
-                break
-            if abs(voltage - last).max() < _TOLERANCE_PU:
-                near, far = sequences[first], sequences[second]
-                currents = (y[0] * near + y[1] * far) @ _TO_PHASES, (y[2] * near + y[3] * far) @ _TO_PHASES
-                return Solution(voltage, *currents, drawn), iteration
-            drawn[live] = (wye / lit).conj()
-            if has_delta:
-                between = (delta / (lit - np.roll(lit, -1, axis=1))).conj()
-                drawn[live] += between - np.roll(between, 1, axis=1)
-        return None, iteration
-
-
-def _demand(net: pandapowerNet, mapped: MappedGrid) -> Complexes:
-    """In wye and in delta, by node and phase: three times the power, as each phase has a third of the base."""
-    demand = np.zeros((2, len(mapped.grid.nodes) + 1, 3), dtype=complex)
-    for table in DRAWING:
-        rows = net[table]
-        if table.startswith("asymmetric"):
-            power = 3 * (by_phase(rows, "p_{}_mw") + 1j * by_phase(rows, "q_{}_mvar"))
-        else:
-            power = np.outer(numbers(rows, "p_mw") + 1j * numbers(rows, "q_mvar"), np.ones(3))
-        factor = numbers(rows, "scaling", 1.0) * in_service(rows) * (-1 if table.endswith("sgen") else 1)
-        node = mapped.node_of_bus[positions(net.bus, rows["bus"])]
-        np.add.at(demand, (is_delta(net, table).astype(int), node), np.nan_to_num(power * factor[:, None]))
-    return demand[:, :-1]
+        return csc_array((np.vstack([*y, shunt]).ravel(), at), shape=(3 * len(own), 3 * len(own)))
 
 
 def _zero_sequence(net: pandapowerNet, mapped: MappedGrid, z1_pu: Complexes) -> tuple[Complexes, ...]:

@@ -43,13 +43,17 @@ class OpenDssModel:
     """By class and name in folded case: the name as the model writes it."""
     duplicates: frozenset[str]
     """The keys of the elements that repeat another's name. They have a name of our own, which no plan can use."""
-    snapshot: bool
-    """Whether the script leaves OpenDSS in that mode."""
+    mode: str
+    """That in which the script leaves OpenDSS; empty for the snapshot."""
     coordinates: dict[str, tuple[float, float]]
     """By bus, in folded case: x and y, or longitude and latitude."""
     encoding: str
     """That in which OpenDSS finds the model's names again."""
     notes: tuple[str, ...]
+
+    @property
+    def snapshot(self) -> bool:
+        return not self.mode
 
     def compile(self, engine: Any) -> None:
         """Build the circuit anew in `engine`. An error names the file and line."""

@@ -79,7 +79,7 @@ class _Reader:
             data_bytes=self._values.data_bytes,
             spellings=self._objects.spellings,
             duplicates=frozenset(self._objects.duplicates),
-            snapshot=not self._mode,
+            mode=self._mode,
             coordinates=self._coordinates,
             encoding=self._encoding,
             notes=tuple(self._notes()),
@@ -95,11 +95,6 @@ class _Reader:
         if self._objects.duplicates:
             names = listed(sorted(self._objects.duplicates))
             yield f"{names}: the name before the # is used twice. No command finds the second, so it is not operated."
-        if self._mode:
-            yield (
-                f"The model leaves OpenDSS in the mode {self._mode}, and every figure is a snapshot's. "
-                "Run Set Mode=Snap between the model and the plan."
-            )
 
     def follow(self, path: Path) -> None:
         if (script := real(path)) in self._open:

@@ -1,1 +1,1 @@
-"""The search that asks its engine for each load flow. Start at `search.py`."""
+"""The search that asks its engine for each load flow. Start at `rounds.py`."""

@@ -2,47 +2,49 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from reconfig.engines.engine import Engine
 from reconfig.grid.model import CLOSED
-from reconfig.search.by_engine.explorer import Explorer
-from reconfig.search.by_engine.trials import Goal, Trial
-from reconfig.search.shortlist import Candidate, CheckedPlan, Shortcuts, Shortlist, Waypoint
-from reconfig.support.arrays import Ints
+from reconfig.search.by_engine.search import Search
+from reconfig.search.by_engine.trials import Trial
+from reconfig.search.shortlist import Candidate, CheckedPlan, Shortcuts, Shortlist
 
 _MOST_CHECKS, _SAME = 6, 1e-4
 """The engine checks the best states for as long as the estimates' error, or this share, could hide a better one."""
-_FAILS = "not converge, or trip a protective device"
-_CURVE_SHARE = 0.5
-"""Of the search's work, for the saving curve."""
 
 
 class TrialShortlist(Shortlist):
-    def __init__(
-        self,
-        explorer: Explorer,
-        goal: Goal,
-        nearest: Trial,
-        unmeetable: Ints,
-        stand_in_kw: list[float],
-        work: float,
-        *,
-        exhaustive: bool,
-    ) -> None:
-        """`nearest` is the allowed state that takes the fewest operations."""
-        self._explorer, self._goal, self._nearest, self._exhaustive = explorer, goal, nearest, exhaustive
-        self.engine, self._curve_work = explorer.engine, 0.0 if exhaustive else _CURVE_SHARE * work
-        self.unmeetable = self.engine.by_limit(unmeetable, goal.tolerated[unmeetable])
-        if self.engine.options.outage:
+    def __init__(self, search: Search, engine: Engine) -> None:
+        """Of the search as it now stands. `engine` has the limits that it aims at."""
+        self.engine, self._search, self._explorer, self._goal = engine, search, search.explorer, search.goal
+        explorer, goal, self._nearest, unmeetable = (
+            search.explorer,
+            search.goal,
+            search.nearest,
+            np.flatnonzero(search.unmet),
+        )
+        self.unmeetable = engine.by_limit(unmeetable, goal.tolerated[unmeetable])
+        if engine.options.outage:
             self.why_unmeetable = "was broken before any supply was restored"
-        self.only_state = exhaustive and len(explorer.trials) == 1 and not explorer.held_back
-        self.stages = [("balanced stand-in", loss_kw) for loss_kw in stand_in_kw]
-        others = (trial for trial in explorer.trials.values() if trial is not nearest)
-        self._waiting = sorted(others, key=goal.of)[:_MOST_CHECKS]
+        self.only_state = search.exhaustive and len(explorer.trials) == 1 and not explorer.held_back
+        self.stages = [("balanced stand-in", loss_kw) for loss_kw in search.stand_in_kw[:1]]
+        trials = sorted(
+            (each for each in explorer.trials.values() if each.operations <= explorer.most_operations), key=goal.of
+        )
+        self._ranked = [trial for trial in trials if trial is not self._nearest][:_MOST_CHECKS]
+        unstudied = (trial for trial in trials if trial.sound and explorer.risks.is_rough(trial.closed))
+        if (engine.hours is None or explorer.focus.whole) and not self.only_state:
+            in_doubt = any(
+                goal.given(trial, explorer.risks.but_for_currents(trial.closed)) < goal.of(trials[0])
+                for trial in unstudied
+            )
+            self.proved_among = None if in_doubt else search.allowed
 
     def candidates(self) -> list[Candidate]:
+        self._waiting = list(self._ranked)
         return [self._candidate(self._nearest)]
 
     def runners_up(self, leader: CheckedPlan | None, error: float) -> list[Candidate]:
@@ -59,16 +61,20 @@ class TrialShortlist(Shortlist):
         nearest, found = self._nearest, self.engine.as_found
         if found and not nearest.operations and not self.engine.options.outage:
             nearest = replace(nearest, loss_kw=found.figures.loss_kw)
-        return _TrialShortcuts(self._explorer, self._goal, nearest, self._trial_of(plan), self._curve_work)
+        return self._search.shortcuts(nearest, self._trial_of(plan), self._goal)
 
     def notes(self, plan: CheckedPlan) -> Iterator[str]:
         if len(trials := self._explorer.trials.values()) > 1:
             which = (
-                f"All {len(trials):,} states that exchanges reach" if self._exhaustive else f"{len(trials):,} states"
+                f"All {len(trials):,} states that exchanges reach"
+                if self._search.exhaustive
+                else f"{len(trials):,} states"
             )
-            reasons = Counter(trial.flaws[0] if trial.converged else _FAILS for trial in trials if not trial.sound)
+            reasons = Counter(trial.flaws[0] for trial in trials if not trial.sound)
             aside = "; ".join(f"{count:,} that would {reason}" for reason, count in reasons.most_common())
             yield f"{which} were solved phase by phase." + f" Set aside: {aside}." * bool(aside)
+        if self.engine.hours is not None and len(steps := self._explorer.focus.points) < len(self.engine.hours):
+            yield f"The search judged states by {len(steps):,} of the {len(self.engine.hours):,} steps."
 
     def _candidate(self, trial: Trial) -> Candidate:
         return Candidate(self.engine.mode_of(trial.closed), trial.operations, trial.loss_kw, trial.loops)
@@ -76,24 +82,3 @@ class TrialShortlist(Shortlist):
     def _trial_of(self, plan: CheckedPlan) -> Trial:
         """With the loss that the check found."""
         return replace(self._explorer.trial(plan.mode == CLOSED), loss_kw=plan.loss_kw)
-
-
-@dataclass(frozen=True)
-class _TrialShortcuts(Shortcuts):
-    searched: Explorer
-    goal: Goal
-    nearest: Trial
-    final: Trial
-    work: float
-
-    def waypoints(self) -> list[Waypoint]:
-        """The states that the search solved, and those of a descent from the nearest one."""
-        explorer, least, most = Explorer(self.searched.engine, self.final.operations), self.nearest, self.final
-        explorer.trials = dict(self.searched.trials)
-        explorer.explore([least], self.goal, self.work, np.inf)
-        between = [trial for trial in explorer.trials.values() if least.operations < trial.operations < most.operations]
-        return [
-            Waypoint(trial.operations, trial.loss_kw, not len(trial.broken), self.goal.of(trial))
-            for trial in ([least] * (least.operations < most.operations) + between + [most])
-            if trial.sound or trial is most
-        ]

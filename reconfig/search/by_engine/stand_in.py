@@ -47,14 +47,14 @@ def proposed(wiring: Wiring, closed: Bools, current_pu: Complexes, options: Opti
         most_pu = 3 * _LIGHTENED * wiring.max_current_pu[wiring.branch[wires]]
         edges["max_from_pu"][edge] = edges["max_to_pu"][edge] = most_pu
 
-    flowing = np.where(closed[wiring.branch[wires]], current_pu[wires], 0)
-    shares = flowing[:, None] * _SEQUENCES[wiring.phase[wiring.first[wires]]]
+    flowing, points = current_pu[wires] * closed[wiring.branch[wires], None], current_pu.shape[1]
+    shares = (flowing[:, :, None] * _SEQUENCES[wiring.phase[wiring.first[wires]], None]).reshape(len(wires), -1)
     drawn_pu = sum_by(ends[1], shares, len(sites)) - sum_by(ends[0], shares, len(sites))
     slack = np.isin(sites, wiring.site[wiring.source])
     drawn_pu[slack] = 0
-    use = np.asarray(np.bincount(edge, abs(flowing) ** 2), dtype=float)
-    weight = np.array([1.0, 1.0, _zero_sequence_weight(z1_pu, z0_pu, use)])
-    steps = Steps(3 * _LIGHTENED * drawn_pu.conj(), weight, np.array([True, False, False]))
+    use = np.asarray(np.bincount(edge, (abs(flowing) ** 2).sum(axis=1)), dtype=float)
+    weight = np.tile([1.0, 1.0, _zero_sequence_weight(z1_pu, z0_pu, use)], points)
+    steps = Steps(3 * _LIGHTENED * drawn_pu.conj(), weight, np.tile([True, False, False], points))
 
     operations, is_switch = np.tile(np.array([0, -1, -1, -1], np.int8), (len(edges), 1)), switch >= 0
     cost, found = wiring.operations[switch[is_switch]], wiring.found[switch[is_switch]]

@@ -138,7 +138,7 @@ def test_what_would_write_a_file_is_skipped_with_one_note(text, tmp_path, monkey
     (model := read_script(master)).compile(dss)
     assert "Load.house" in solved(dss)[0]
     assert list(tmp_path.iterdir()) == [master]
-    assert len(model.notes) == 1 + ("mode=" in text) and "master.dss, line " in model.notes[0]
+    assert len(model.notes) == 1 and "master.dss, line " in model.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import reconfig
@@ -149,7 +150,7 @@ edit line.west seasons=2 ratings=[100 120]
     assert all(branches["transformer.t"].conducts) and not any(branches["transformer.off"].conducts)
     assert (solver.survey.source_hz, solver.survey.solution_hz) == ([60, 50], 60)
     assert branches["line.tie"].z == pytest.approx(branches["line.mid"].z)
-    reading = solver.fresh([])
+    reading = solver.quick(np.ones(1, bool), []).readings[0]
     assert reading.loading_percent[0] == pytest.approx(100 * max(abs(reading.amperes[:3])) / 250)
 
 

@@ -63,10 +63,10 @@ def test_a_crash_on_the_model_names_its_line(master):
 def test_a_crash_on_one_state_sets_only_that_aside(master, expected_kw):
     model_solver = Solver(read_script(master))
     assert model_solver.fresh(CRASH) is None
-    assert model_solver.quick(STATE, CRASH)[0] is None and model_solver.kept_state is None
-    assert model_solver.quick(STATE, OPEN)[0].loss_kw == expected_kw
+    assert model_solver.quick(STATE, CRASH).crashed and model_solver.kept_state() is None
+    assert model_solver.quick(STATE, OPEN).readings[0].loss_kw == expected_kw
     psutil.Process(pool.own_worker().call(os.getpid)).kill()
-    assert opened_kw(model_solver) == expected_kw and model_solver.kept_state is None
+    assert opened_kw(model_solver) == expected_kw and model_solver.kept_state() is None
 
 
 def test_endless_iterations_meet_the_limit_at_their_line(master, monkeypatch):
@@ -84,7 +84,7 @@ def test_thousands_of_solves_are_refused_unrun(master):
 
 def test_quick_load_flows_share_their_nodes_until_something_is_enabled(master):
     model_solver = Solver(read_script(master))
-    first, second, third = (model_solver.quick(STATE, each)[0] for each in ([], OPEN, ["disable line.two"]))
+    first, second, third = (model_solver.quick(STATE, each).readings[0] for each in ([], OPEN, ["disable line.two"]))
     assert first.nodes is second.nodes and third.nodes is not second.nodes
 
 
@@ -92,7 +92,7 @@ def test_a_solver_works_from_threads_and_after_a_pickle(master, expected_kw):
     model_solver = Solver(read_script(master))
     model_solver.quick(STATE, OPEN)
     copy = pickle.loads(pickle.dumps(model_solver))
-    assert copy.kept_state is None and model_solver.kept_state is STATE
+    assert copy.kept_state() is None and model_solver.kept_state() is STATE
     with ThreadPoolExecutor(2) as threads:
         assert list(threads.map(opened_kw, [model_solver, copy] * 4)) == [expected_kw] * 8
 

@@ -1,8 +1,11 @@
 """The plans that no other beats in both loss and interruptions, found by a search under each of several caps."""
 
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,9 +17,14 @@ from reconfig.grid.model import SAIDI, SAIFI
 from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.search.arrays.proposal import Proposal
 from reconfig.search.arrays.search import best_state
+from reconfig.search.by_engine.rounds import searched
+from reconfig.search.by_engine.search import Search
+from reconfig.search.by_engine.shortlist import TrialShortlist
 from reconfig.search.scenario.propose import propose
+from reconfig.search.scenario.shortlist import ArrayShortlist
+from reconfig.search.shortlist import Shortlist
 from reconfig.support import progress
-from reconfig.support.arrays import Floats
+from reconfig.support.arrays import Floats, Modes
 from reconfig.support.threads import threads
 
 Index = Literal["saifi", "saidi"]
@@ -25,38 +33,44 @@ _AS_FOUND = (1.05, 1.0)
 """Caps that are always tried, as multiples of the index as found."""
 _JUST_BELOW = 1 - 1e-6
 _SAME_KW = 1e-6
+_NO_LOAD_FLOW = "No switch state found has a convergent load flow; check the loads and their units."
 
 
 @dataclass(frozen=True)
 class Point:
     engine: Engine
-    scenario: Scenario
-    """With the cap under which the proposal was found."""
-    proposal: Proposal
+    """With the cap under which the state was found."""
+    mode: Modes
     indices: Floats
     loss_kw: float
     violation: float
     """Of the limits on voltage, loading and sources."""
+    within_limits: bool
+    shortlist: Callable[[], Shortlist]
+    """For its check."""
 
 
-def front(engine: Engine, scenario: Scenario, index: Index, most_plans: int) -> list[Point]:
+_Capped = Callable[[dict[str, Any], list[Modes]], Point]
+"""The search under these further options, which may start from the states that are known."""
+
+
+def front(engine: Engine, index: Index, most_plans: int) -> list[Point]:
     """From the least loss to the fewest interruptions. The ends, and those nearest the state as found, come first."""
-    scenario, proposal = propose(scenario)
-    if not converged(proposal.state):
-        raise ConvergenceError("No switch state found has a convergent load flow; check the loads and their units.")
-    if not scenario.failures.customers.any():
+    if not engine.exposure.has_customers:
         raise InputError("A trade-off needs customers, and the network has no load in service with any.")
-    position, points = POSITIONS[index], [_point(engine, scenario, proposal)]
+    first, capped = _on_arrays(engine, engine.arrays) if engine.arrays else _by_engine(engine)
+    position, points = POSITIONS[index], [first]
 
     def under(cap: float) -> Point:
         progress.count(f"Searching with {index.upper()} at most {cap:.4g}", len(points), 2 * most_plans + 5)
-        capped = replace(scenario, options=replace(scenario.options, **{f"max_{index}": cap}))  # type: ignore[arg-type]
-        known = [point.proposal.mode for point in _unbeaten(points, position)]
-        return _point(engine, capped, best_state(capped.task, capped.options, *known))
+        return capped({f"max_{index}": float(cap)}, [point.mode for point in _unbeaten(points, position)])
 
     points.append(under(0.0))  # No state meets this cap, so the search gives the nearest.
     least, most = points[1].indices[position], points[0].indices[position]
-    tried = [least, *(cap for cap in scenario.indices_as_found[position] * np.array(_AS_FOUND) if least < cap < most)]
+    tried = [
+        least,
+        *(cap for cap in engine.exposure.indices(None)[position] * np.array(_AS_FOUND) if least < cap < most),
+    ]
     points[1] = under(least)
     for cap in tried[1:]:
         points.append(under(cap))
@@ -75,15 +89,47 @@ def front(engine: Engine, scenario: Scenario, index: Index, most_plans: int) -> 
     return _unbeaten(points, position)
 
 
+def _on_arrays(engine: Engine, scenario: Scenario) -> tuple[Point, _Capped]:
+    scenario, proposal = propose(scenario)
+    if not converged(proposal.state):
+        raise ConvergenceError(_NO_LOAD_FLOW)
+
+    def capped(cap: dict[str, Any], known: list[Modes]) -> Point:
+        own = replace(scenario, options=replace(scenario.options, **cap))
+        return _point(engine, own, best_state(own.task, own.options, *known))
+
+    return _point(engine, scenario, proposal), capped
+
+
+def _by_engine(engine: Engine) -> tuple[Point, _Capped]:
+    """One search serves all caps, and keeps every state that it has solved."""
+    if not (search := searched(engine)).best.sound:
+        raise ConvergenceError(_NO_LOAD_FLOW)
+
+    def capped(cap: dict[str, Any], _: list[Modes]) -> Point:
+        own = engine.with_options(replace(engine.options, **cap))
+        search.aim(own.options, own.exposure.most_indices)
+        return _trial_point(own, search)
+
+    return _trial_point(engine, search), capped
+
+
+def _trial_point(engine: Engine, search: Search) -> Point:
+    best, risks = search.best, search.explorer.risks
+    others = replace(search.goal, most_indices=search.engine.exposure.most_indices).of(best).violation
+    facts = risks.indices(best.closed), best.loss_kw, others, not (others or len(best.broken))
+    return Point(engine, engine.mode_of(best.closed), *facts, partial(copy.copy, TrialShortlist(search, engine)))
+
+
 def _point(engine: Engine, scenario: Scenario, proposal: Proposal) -> Point:
     state, scanner, mean_kw = proposal.state, scenario.task.scanner, loss_kw(proposal.state)
     if scanner:
         with threads(scenario.options.threads) as pool:
             mean_kw = 1e3 * float(scanner.series.weight @ scanner.scan(proposal.mode, pool).loss_pu.sum(axis=1))
     others = violation(state) - state.total["indices_violation"][0]
-    return Point(
-        engine.with_arrays(scenario), scenario, proposal, scenario.failures.indices(proposal.mode), mean_kw, others
-    )
+    engine, within_limits = engine.with_arrays(scenario), others < PER_VIOLATION and not len(proposal.unmeetable)
+    facts = scenario.failures.indices(proposal.mode), mean_kw, others, within_limits
+    return Point(engine, proposal.mode, *facts, partial(ArrayShortlist, engine, scenario, proposal))
 
 
 def _unbeaten(points: list[Point], position: int) -> list[Point]:

@@ -1,0 +1,1 @@
+"""What the engines that go phase by phase share: time, other loads and prices. Start at `engine.py`."""
