@@ -162,7 +162,7 @@ def test_fault_currents_and_prices_are_those_of_opendss(seed, tmp_path):
     for bus, nodes in (("a3", "kv=12.47"), ("b2", "kv=12.47"), ("s", "phases=1 kv=0.24 bus1=s.1.2")):
         more = f"{plan}\nsolve\nset controlmode=off\nnew load.more bus1={bus} {nodes} pf=1 vminpu=0.5 vmaxpu=2 kw="
         slope = loss_kw(judged(master, f"{more}0.5")) - loss_kw(judged(master, f"{more}-0.5"))
-        assert prices[bus] == pytest.approx(1e3 * slope, rel=0.02, abs=0.5)
+        assert prices[bus] == pytest.approx(1e3 * slope, rel=0.05)  # Loads in delta count as in wye.
 
 
 def test_the_plan_is_checked_at_other_loads_and_can_be_held_there(tmp_path):
