@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,8 @@ class Sheet:
         rows = self.rows[first_row:]
         if len(rows) * max(map(len, rows), default=0) > MAX_CELLS:
             raise InputError(f"it spans more than the limit of {MAX_CELLS:,} cells. Delete stray cells, or split it.")
+        if len(widths := set(map(len, rows))) == 1 and len(rows) > min(widths):  # Far quicker for a long table.
+            return [tuple(map(itemgetter(at), rows)) for at in range(min(widths))]
         return list(zip_longest(*rows))
 
 

@@ -1,5 +1,6 @@
 """Cells as names, flags and numbers."""
 
+import math
 import re
 from collections.abc import Sequence
 from datetime import date, time
@@ -42,15 +43,20 @@ _NEVER_CALCULATED = "is a formula that was never calculated", "open the workbook
 def names_in(cells: Sequence[Any]) -> tuple[Records, Misfits]:
     """Text, in which 007 and NA stay as they are. A blank is empty."""
     values = cells.tolist() if isinstance(cells, np.ndarray) else cells
-    names = objects([cell.strip() if type(cell) is str else text_of(cell) if cell == cell else "" for cell in values])
+    kinds = set(map(type, values))
+    names = objects(list(map(str.strip if kinds == {str} else _name, values)))
     misfits: Misfits = dict.fromkeys(np.flatnonzero(names == UNCALCULATED).tolist(), _NEVER_CALCULATED)
-    if any(issubclass(kind, date | time) for kind in set(map(type, values))):
+    if any(issubclass(kind, date | time) for kind in kinds):
         fault = (
             "is a date, into which a spreadsheet turns a name like 1-2",
             "format the cell as text, and type it again",
         )
         misfits |= {at: fault for at, cell in enumerate(values) if isinstance(cell, date | time)}
     return names, misfits
+
+
+def _name(cell: Any) -> str:
+    return "" if isinstance(cell, float) and math.isnan(cell) else text_of(cell)
 
 
 def pairs_of_words(column: str) -> list[tuple[str, str]]:

@@ -1,5 +1,8 @@
 """A grid from plain tables or GIS layers, or else all their faults."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,7 +47,7 @@ class Reading:
 def read_tables(path: Path, container: Container, settings: Settings) -> Reading:
     """Raises `FaultyTablesError`, with all faults that can be told."""
     findings = Findings()
-    with blame(path):
+    with blame(path), _no_garbage_collection():
         stored = open_tables(path, container, settings, findings)
         tables = {name: read_table(name, stored.get(name), settings, findings) for name in TABLES}
         _check_each(tables, settings, all_opened=None not in stored.values())
@@ -58,6 +61,18 @@ def read_tables(path: Path, container: Container, settings: Settings) -> Reading
     for note in net[NOTES_KEY]:
         warn(note)
     return reading
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Millions of cells are made and none is garbage, so looking for some would take a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _check_each(tables: Tables, settings: Settings, *, all_opened: bool) -> None:
@@ -105,7 +120,6 @@ def _measure_undrawn(tables: Tables, wiring: Wiring, drawing: Drawing) -> None:
     )
     straight[straight] = ~np.isnan(wiring.bus_xy[wiring.ends[straight]]).any(axis=(1, 2))
     if drawing.ground and straight.any():
-        wiring.drawn_km[line[straight]] = (
-            drawing.ground.measured(wiring.bus_xy[wiring.ends[straight].ravel()])[1][::2] / 1e3
-        )
+        plane = drawing.ground.on_map(wiring.bus_xy[wiring.ends[straight].ravel()])
+        wiring.drawn_km[line[straight]] = drawing.ground.steps_m(plane)[::2] / 1e3
         tables["lines"].remark(line[straight], "it has neither a length nor a route, and is taken to run straight")

@@ -158,16 +158,12 @@ def _totals(table: Table, stored: Stored) -> Bools:
     if table.has_shapes:
         return totals
     places = [table[column] for column in BUS_COLUMNS.get(table.name, ("name",))]
-    searched: list[Any] = [*stored.columns[:2], *places]
-    for cells in searched:
-        words = {
-            cell
-            for cell in cells
-            if type(cell) is str and len(cell) < 20 and SUMMARY.fullmatch(cell.strip().casefold())
-        }
-        for at in (at for at, cell in enumerate(cells) if type(cell) is str and cell in words) if words else ():
-            named = [names[at] for names in places if names[at] and names[at] != cells[at].strip()]
-            totals[at] |= not named and (table.name != "buses" or not _is_a_level(table["vn_kv"], at))
+    labels = [names_in(cells)[0] for cells in stored.columns[:2]]
+    for texts in (*labels, *places):
+        if SUMMARY.search("\n".join(texts).casefold()):
+            for at in (at for at, text in enumerate(texts) if SUMMARY.fullmatch(text.casefold())):
+                named = [names[at] for names in places if names[at] not in ("", texts[at])]
+                totals[at] |= not named and (table.name != "buses" or not _is_a_level(table["vn_kv"], at))
     return totals
 
 

@@ -19,6 +19,7 @@ Tables = Mapping[str, Table]
 
 UNPLACED, UNKNOWN = -1, -2
 """In place of a bus: the cell is blank, or it has a fault."""
+_WHOLE_FLOAT = re.compile(r"-?\d+[.,]00?")
 _MOST_COMPARISONS = 50_000
 """Spent on offering a name that is like an unknown one."""
 
@@ -45,7 +46,8 @@ class Wiring:
 
 def loosely(name: str) -> str:
     """A name without differences of letter case and spacing. A column of floats writes the bus 7 as 7.0."""
-    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", folded(name))
+    key = " ".join(name.lower().split()) if name.isascii() else folded(name)
+    return key[:-2].rstrip(".,") if _WHOLE_FLOAT.fullmatch(key) else key
 
 
 class Names:

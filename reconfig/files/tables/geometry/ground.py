@@ -10,6 +10,8 @@ from reconfig.files.tables.layout import FOOT_M
 from reconfig.support.arrays import Floats
 from reconfig.support.optional import require
 
+DEGREES = "EPSG:4326"
+_EARTH_RADIUS_M = 6_371_000.0
 _PLAIN_UNITS = {"m": 1.0, "metres": 1.0, "meters": 1.0, "ft": FOOT_M, "feet": FOOT_M}
 """For a drawing that is to scale, but lies nowhere on earth."""
 _MOST_SAMPLES = 1000
@@ -68,23 +70,33 @@ class Ground:
 
         if system.is_engineering:
             return cls(system, None)
-        sample = converted(xy[:: len(xy) // _MOST_SAMPLES + 1], system, pyproj.CRS.from_epsg(4326))
-        sample = sample[is_on_earth(sample)]
+        sample = converted(xy[:: len(xy) // _MOST_SAMPLES + 1], system, system_of(DEGREES))
+        sample = sample[_is_on_earth(sample)]
         longitude, latitude = sample[np.argsort(sample[:, 1])[len(sample) // 2]] if len(sample) else (0.0, 0.0)
         return cls(system, pyproj.Proj(proj="sterea", lon_0=longitude, lat_0=latitude, ellps="WGS84"))
 
-    def measured(self, xy: Floats) -> tuple[Floats, Floats]:
-        """The points on the map, and the metres on the ground from each to the next. Not finite off the earth."""
-        import pyproj
+    def _degrees(self, xy: Floats) -> Floats:
+        degrees = converted(xy, self.system, system_of(DEGREES))
+        return np.where(_is_on_earth(degrees)[:, None], degrees, np.nan)
 
+    def on_map(self, xy: Floats) -> Floats:
+        """NaN for a point that is missing, or off the earth."""
         if self.projection is None or not len(xy):
-            plane = xy * self.system.axis_info[0].unit_conversion_factor
-            return plane, np.hypot(*np.diff(plane, axis=0).T)
-        degrees = converted(xy, self.system, pyproj.CRS.from_epsg(4326))
-        degrees = np.where(is_on_earth(degrees)[:, None], degrees, np.nan)
-        plane = np.column_stack(self.projection(*_axes(degrees)))
-        return plane, np.asarray(pyproj.Geod(ellps="WGS84").line_lengths(*_axes(degrees)), dtype=np.float64)
+            return np.asarray(xy * self.system.axis_info[0].unit_conversion_factor)
+        plane = np.column_stack(self.projection(*_axes(self._degrees(xy))))
+        return np.where(np.isfinite(plane), plane, np.nan)
+
+    def steps_m(self, plane: Floats) -> Floats:
+        """The way on the ground from each point of the map to the next.
+
+        A stereographic map stretches it by a factor that depends only on the distance from its middle.
+        """
+        steps_m = np.hypot(*np.diff(plane, axis=0).T)
+        if self.projection is None:
+            return np.asarray(steps_m)
+        stretch = 1 + (plane**2).sum(axis=1) / (2 * _EARTH_RADIUS_M) ** 2
+        return np.asarray(steps_m / np.sqrt(stretch[:-1] * stretch[1:]))
 
 
-def is_on_earth(degrees: Floats) -> Any:
+def _is_on_earth(degrees: Floats) -> Any:
     return (np.abs(degrees) <= (360, 90)).all(axis=1)

@@ -7,7 +7,6 @@ import pandas as pd
 
 from reconfig.files.tables.geometry.anchors import Anchors, anchors_of, end_buses
 from reconfig.files.tables.geometry.drawing import Drawing
-from reconfig.files.tables.geometry.ground import Ground
 from reconfig.files.tables.geometry.meeting import EXACT_M, Terminals, differ, meet, nearest
 from reconfig.files.tables.geometry.near_misses import name_near_misses
 from reconfig.files.tables.geometry.points import place_injections, place_switches
@@ -22,12 +21,10 @@ _ALONGSIDE = 5
 """In tolerances. A line that is still at another after so far runs beside it."""
 
 
-def join(
-    tables: Tables, wiring: Wiring, drawing: Drawing, ground: Ground, line_names: Records, snap_m: float
-) -> Sketch:
+def join(tables: Tables, wiring: Wiring, drawing: Drawing, line_names: Records, snap_m: float) -> Sketch:
     """Give each drawn row of `wiring` its bus. The lines are those of the sketch that is returned."""
     lines, routes, named, snap_m = tables["lines"], drawing.routes, len(wiring.bus_names), max(snap_m, 2 * EXACT_M)
-    planes = {name: _on_map(xy, ground) for name, xy in drawing.points.items()}
+    planes = drawing.planes
     ends = end_buses(routes, wiring, planes["buses"], snap_m)
     bus_kv = np.append(tables["buses"]["vn_kv"], np.full(named - len(tables["buses"]) + 2, np.nan))
     line_kv = np.where(np.isnan(lines["vn_kv"]), np.fmax(*bus_kv[wiring.ends].T), lines["vn_kv"])
@@ -40,17 +37,11 @@ def join(
     _record(wiring, anchors, bus)
     solid = ~anchors.of("switches")
     place_injections(
-        tables, wiring, sketch, drawing, planes, Terminals(terminals.plane[solid], terminals.kv[solid], bus[solid])
+        tables, wiring, sketch, drawing, Terminals(terminals.plane[solid], terminals.kv[solid], bus[solid])
     )
     place_switches(tables, wiring, sketch, drawing.points["switches"], planes["switches"])
-    name_near_misses(tables, wiring, sketch, drawing, planes)
+    name_near_misses(tables, wiring, sketch, drawing)
     return sketch
-
-
-def _on_map(xy: Floats, ground: Ground) -> Floats:
-    plane, drawn = xy.copy(), ~np.isnan(xy[:, 0])
-    plane[drawn] = ground.measured(xy[drawn])[0]
-    return plane
 
 
 def _knots(sketch: Sketch, anchors: Anchors) -> tuple[Ints, Terminals]:
@@ -93,14 +84,18 @@ def _join_middles(sketch: Sketch, anchors: Anchors, terminals: Terminals, knot: 
     """Cut each line on whose middle something ends. Returns the bus of each terminal after that."""
     routes, plane, snap_m = sketch.routes, terminals.plane, sketch.snap_m
     askers = np.flatnonzero(~anchors.of("switches"))
-    _, distinct = np.unique(knot[askers] + 1j * (plane[askers] @ (1, np.pi)).round(3), return_index=True)
-    asker, route, distance_m = routes.near(plane[askers[distinct]], snap_m)
-    asker = askers[distinct][asker]
+    askers = askers[~pd.DataFrame(plane[askers]).assign(knot=knot[askers]).duplicated()]
     by_name = (anchors.terminals.bus[: 2 * len(routes)].reshape(-1, 2) != UNPLACED).all(axis=1)
-    to_tips_m = np.linalg.norm(routes.plane[routes.tips[route]] - plane[asker, None], axis=2)
-    possible = (to_tips_m > snap_m).all(axis=1) & (sketch.ends[route] != bus[asker, None]).all(axis=1)
-    possible &= ~differ(terminals.kv[asker], sketch.kv[route]) & ~(by_name[route] & (bus[asker] < sketch.named))
-    asker, route, distance_m = asker[possible], route[possible], distance_m[possible]
+
+    def may_meet(point: Ints, route: Ints) -> Bools:
+        asker = askers[point]
+        to_tips_m = np.linalg.norm(routes.plane[routes.tips[route]] - plane[asker, None], axis=2)
+        apart = ((to_tips_m > snap_m) & (sketch.ends[route] != bus[asker, None])).all(axis=1)
+        both_named = by_name[route] & (bus[asker] < sketch.named)
+        return np.asarray(apart & ~both_named & ~differ(terminals.kv[asker], sketch.kv[route]))
+
+    point, route, distance_m = routes.near(plane[askers], snap_m, may_meet)
+    asker = askers[point]
     passing = _passes(sketch, knot, knot[asker], route)
     problems = [f"goes on beside {sketch.name_of(other)}, and is not joined to it" for other in route[passing]]
     first_of_knot = np.unique(knot, return_index=True)[1]

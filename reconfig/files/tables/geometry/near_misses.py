@@ -1,7 +1,5 @@
 """Ends that nearly meet something, and sources and transformers that meet nothing."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from reconfig.files.tables.geometry.drawing import Drawing
@@ -10,7 +8,7 @@ from reconfig.files.tables.geometry.points import attached_buses
 from reconfig.files.tables.geometry.sketch import Sketch
 from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.grid.model import components
-from reconfig.support.arrays import Bools, Floats, Ints
+from reconfig.support.arrays import Bools, Ints
 
 NEAR_M = 20.0
 _NEAR = 5
@@ -19,9 +17,7 @@ _NEAR_WITH_LOAD = 3
 """In tolerances. An end with equipment on it has a reason to be there, and often lies beside its neighbour's line."""
 
 
-def name_near_misses(
-    tables: Tables, wiring: Wiring, sketch: Sketch, drawing: Drawing, planes: Mapping[str, Floats]
-) -> None:
+def name_near_misses(tables: Tables, wiring: Wiring, sketch: Sketch, drawing: Drawing) -> None:
     degree, reach_m = sketch.degree(), max(NEAR_M, _NEAR * sketch.snap_m)
     undrawn = wiring.ends[~drawing.drawn["lines"]]
     degree += np.bincount(undrawn[undrawn >= 0], minlength=sketch.size)
@@ -33,11 +29,11 @@ def name_near_misses(
     )
     windings = np.bincount(np.append(hv, lv).clip(min=0), minlength=sketch.size)
     stray = (fed >= sketch.named) & (degree[fed] == 0) & (windings[fed] == 0)
-    sketch.strayed(sources, np.flatnonzero(stray), drawing.points["sources"], planes["sources"])
+    sketch.strayed(sources, np.flatnonzero(stray), drawing.points["sources"], drawing.planes["sources"])
     stray = (hv >= sketch.named) & (degree[hv] == 0) & ~np.isin(hv, np.append(fed, lv))
-    sketch.strayed(transformers, np.flatnonzero(stray), drawing.points["transformers"], planes["transformers"])
+    sketch.strayed(transformers, np.flatnonzero(stray), drawing.points["transformers"], drawing.planes["transformers"])
     rows = np.flatnonzero(drawing.drawn["buses"] & (degree + windings == 0)[: len(buses)])
-    point, route, distance_m = sketch.routes.near(planes["buses"][rows], reach_m)
+    point, route, distance_m = sketch.routes.near(drawing.planes["buses"][rows], reach_m)
     best, _ = nearest(point, distance_m)
     problems = [f"lies {distance_m[at]:.1f} m from {sketch.name_of(route[at])}" for at in best]
     sketch.doubt(

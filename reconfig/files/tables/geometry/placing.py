@@ -37,18 +37,18 @@ def place(tables: Tables, wiring: Wiring, drawing: Drawing, line_names: Records,
     waiting = {name: unplaced(tables, name) & drawing.drawn[name] for name in BUS_COLUMNS}
     if any(map(np.any, waiting.values())) and drawing.ground:
         named = ~waiting["lines"]
-        _take_over(
-            tables, wiring, drawing, join(tables, wiring, _whole(drawing, named), drawing.ground, line_names, snap_m)
-        )
+        _take_over(tables, wiring, drawing, join(tables, wiring, _whole(drawing, named), line_names, snap_m))
         return
     for (name, _), bus in wiring.buses.items():  # Without distances; that is a fault already.
         bus[waiting[name] & (bus == UNPLACED)] = UNKNOWN
     if len(routes):
         routes = _whole(drawing, np.ones(count, dtype=bool)).routes
         wiring.routes[routes.line] = routes.geojson()
-        reach = snap_m if drawing.ground else 0.0
-        bus_plane = drawing.ground.measured(drawing.points["buses"])[0] if drawing.ground else drawing.points["buses"]
-        _locate(wiring, end_buses(routes, wiring, bus_plane, reach).ravel(), routes.xy[routes.tips.ravel()])
+        _locate(
+            wiring,
+            end_buses(routes, wiring, drawing.planes["buses"], snap_m if drawing.ground else 0.0).ravel(),
+            routes.xy[routes.tips.ravel()],
+        )
     for name in _EQUIPMENT[::-1]:
         for column in BUS_COLUMNS[name]:
             _locate(wiring, wiring.buses[name, column], drawing.points[name])

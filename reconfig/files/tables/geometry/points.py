@@ -1,7 +1,5 @@
 """Loads, generators and switches that are given by their points."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -15,12 +13,10 @@ from reconfig.files.tables.wiring import UNKNOWN, UNPLACED, Tables, Wiring, name
 from reconfig.support.arrays import Floats, Ints
 
 
-def place_injections(
-    tables: Tables, wiring: Wiring, sketch: Sketch, drawing: Drawing, planes: Mapping[str, Floats], anchors: Terminals
-) -> None:
+def place_injections(tables: Tables, wiring: Wiring, sketch: Sketch, drawing: Drawing, anchors: Terminals) -> None:
     """Each goes to the nearest end or point within the tolerance, or else cuts the nearest line. It joins nothing."""
     for name in ("loads", "generators"):
-        table, bus, plane, xy = tables[name], wiring.buses[name, "bus"], planes[name], drawing.points[name]
+        table, bus, plane, xy = tables[name], wiring.buses[name, "bus"], drawing.planes[name], drawing.points[name]
         if not (rows := np.flatnonzero((bus == UNPLACED) & drawing.drawn[name])).size:
             continue
         _at_anchors(table, rows, bus, plane, xy, anchors, sketch)

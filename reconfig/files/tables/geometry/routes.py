@@ -1,5 +1,6 @@
 """Polylines in flat arrays, so that a hundred thousand are measured and cut at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from reconfig.files.columns import objects
-from reconfig.support.arrays import Floats, Ints, Records
+from reconfig.support.arrays import Bools, Floats, Ints, Records
 
 
 @dataclass(frozen=True)
@@ -52,25 +53,30 @@ class Routes:
             else objects([])
         )
 
-    @cached_property
-    def _tree(self) -> Any:
+    def near(
+        self, plane: Floats, reach_m: float, wanted: Callable[[Ints, Ints], Bools] | None = None
+    ) -> tuple[Ints, Ints, Floats]:
+        """Each point and route that are within reach of each other, and their distance.
+
+        `wanted` chooses among the pairs before they are measured, which takes most of the time.
+        """
         import shapely
 
-        return shapely.STRtree(self.shapes)
-
-    def near(self, plane: Floats, reach_m: float) -> tuple[Ints, Ints, Floats]:
-        """Each point and route that are within reach of each other, and their distance."""
-        import shapely
-
-        points = shapely.points(plane)
-        point, route = self._tree.query(points, predicate="dwithin", distance=reach_m).astype(np.int64)
-        return point, route, shapely.distance(points[point], self.shapes[route])
+        if not (len(plane) and len(self)):
+            return self.line[:0], self.line[:0], np.zeros(0)
+        points, bounds = shapely.points(plane), shapely.bounds(self.shapes) + reach_m * np.array([-1, -1, 1, 1])
+        route, point = shapely.STRtree(points).query(shapely.linestrings(bounds.reshape(-1, 2, 2))).astype(np.int64)
+        if wanted:
+            point, route = point[chosen := wanted(point, route)], route[chosen]
+        distance_m = shapely.distance(points[point], self.shapes[route])
+        close = distance_m <= reach_m
+        return point[close], route[close], distance_m[close]
 
     def nearest(self, plane: Floats) -> tuple[Ints, Floats]:
         """By point: the route, and its distance."""
         import shapely
 
-        (_, route), distance_m = self._tree.query_nearest(
+        (_, route), distance_m = shapely.STRtree(self.shapes).query_nearest(
             shapely.points(plane), return_distance=True, all_matches=False
         )
         return route, distance_m
