@@ -77,14 +77,14 @@ def _checked(sources: Sources, options: p.Given) -> tuple["reconfig.Check", Any,
 def _print(found: "reconfig.Check", source: str, named: Any) -> None:
     """`named` is a network whose rows its user knows by their names alone, or None."""
     from reconfig.adapter.validation.faults import sentences
-    from reconfig.files.tables.findings import loose_ends_note
+    from reconfig.files.tables.findings import MOST_OF_A_KIND, loose_ends_note
 
     verdict = "no faults" if found.ok else f"{len(found.faults):,} fault{'s' * (len(found.faults) > 1)}"
     say(console := Console(), f"{source}: {verdict}", "bold green" if found.ok else "bold red")
     for label, text in _facts(found, partial(_at, named)):
         say(console, f"{label:<15}{text}")
     in_short = loose_ends_note(found.loose_ends)
-    for text in (*sentences(found.faults), *(text for text in found.cautions if text not in in_short)):
+    for text in (*sentences(found.faults, MOST_OF_A_KIND), *(text for text in found.cautions if text not in in_short)):
         say(console, f"\n{text}")
     if found.loose_ends:
         say(console, f"\nLoose ends, which --loose-ends ends.gpkg writes as a layer: {len(found.loose_ends):,}", "bold")

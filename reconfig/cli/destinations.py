@@ -29,7 +29,7 @@ _CSV_PARTS = (
     *("summary", "switching", "substations", "stages", "violations"),
     *("unsupplied", "transmission_flows", "buses", "lines", "feeders", "loads", "operating_points"),
     *("fault_buses", "fault_feeders", "fault_busbars", "fault_steps"),
-    *("settings", "limits", "switches", "new_lines", "curve"),
+    *("settings", "switches", "new_lines", "curve"),
 )
 
 

@@ -27,19 +27,21 @@ def faults_at(table: str, labels: pd.Index, bad: Bools, column: str | None, prob
     return [Fault(table, row, column, problem, remedy) for row in labels[bad].tolist()] if bad.any() else []
 
 
-def place(table: str, rows: Sequence[int]) -> str:
+def place(table: str, rows: Sequence[int], most_rows: int = _MOST_ROWS) -> str:
     """Such as "Table line, rows 3, 7"."""
     if not len(rows):
         return f"Table {table}"
-    rest = f" and {len(rows) - _MOST_ROWS} more" if len(rows) > _MOST_ROWS else ""
-    return f"Table {table}, row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_MOST_ROWS]))}{rest}"
+    rest = f" and {len(rows) - most_rows} more" if len(rows) > most_rows else ""
+    return f"Table {table}, row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:most_rows]))}{rest}"
 
 
-def sentences(faults: Iterable[Fault]) -> list[str]:
+def sentences(faults: Iterable[Fault], most_rows: int = _MOST_ROWS) -> list[str]:
     """A sentence for each kind of fault, with the rows that have it."""
     kinds: dict[tuple[str, str, str], list[int]] = {}
     for fault in faults:
         rows = kinds.setdefault((fault.table, fault.problem, fault.remedy), [])
         if fault.row is not None:
             rows.append(fault.row)
-    return [f"{place(table, rows)}: {problem}; {remedy}." for (table, problem, remedy), rows in kinds.items()]
+    return [
+        f"{place(table, rows, most_rows)}: {problem}; {remedy}." for (table, problem, remedy), rows in kinds.items()
+    ]

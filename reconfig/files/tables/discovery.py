@@ -27,6 +27,7 @@ FORMATS: dict[str, Format] = {
     ".dbf": "shapefile",
 }
 _SURELY_DATA = (".csv", ".tsv", ".geojson", ".xlsx", ".gpkg", ".shp")
+_OF_CGMES = (".xml", ".rdf", ".zip")
 _UNREADABLE = (".xls", ".ods", ".kml", ".kmz", ".gml", ".tab", ".mif", ".dxf", ".fgb", ".parquet", ".zip")
 _SIDECARS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qml", ".qmd", ".csvt")
 _GEOPACKAGE = re.compile(rb"SQLite format 3\0.{52}GP(KG|1[01])", re.DOTALL)
@@ -37,12 +38,7 @@ def container_of(path: Path, settings: Settings) -> Container | None:
     """None for any other source, and for one that cannot be opened: its reader will say why."""
     with suppress(*_UNOPENED):
         if path.is_dir():
-            files = _visible(path)
-            if any(settings.table_called(file.stem) and file.suffix.casefold() in FORMATS for file in files):
-                return "folder"
-            suffixes = {file.suffix.casefold() for file in files}
-            may_be_cgmes = suffixes & {".xml", ".rdf", ".zip"} or any(file.is_dir() for file in files)
-            return "folder" if suffixes & set(_SURELY_DATA) and (".shp" in suffixes or not may_be_cgmes) else None
+            return "folder" if _holds_tables(_visible(path), settings) else None
         if is_geopackage(path):
             return "geopackage"
         if _head(path).startswith(ZIP_MARK):
@@ -52,6 +48,14 @@ def container_of(path: Path, settings: Settings) -> Container | None:
             if not of_pandapower and {"lines", "sources"} & set(map(settings.table_called, titles)):
                 return "workbook"
     return None
+
+
+def _holds_tables(files: list[Path], settings: Settings) -> bool:
+    """Any other folder is a CGMES set, which may well come with a spreadsheet or a SOURCES.txt."""
+    if any(settings.table_called(file.stem) == "lines" and file.suffix.casefold() in FORMATS for file in files):
+        return True
+    suffixes = {file.suffix.casefold() for file in files if not file.name.casefold().endswith(".shp.xml")}
+    return bool(suffixes & set(_SURELY_DATA)) and not (suffixes & set(_OF_CGMES) or any(map(Path.is_dir, files)))
 
 
 def is_geopackage(path: Path) -> bool:
@@ -85,14 +89,15 @@ def _visible(folder: Path) -> list[Path]:
 
 
 def data_files(folder: Path, settings: Settings) -> Iterator[Path]:
-    """The files that are tables of the layout, or look as if they could be."""
+    """The files that are tables of the layout, or look as if they could be.
+
+    A lines.dbf or a SOURCES.txt counts only where no file of a plainer kind has that table.
+    """
     files = [file for file in _visible(folder) if file.is_file()]
-    with_shapes = {file.stem.casefold() for file in files if file.suffix.casefold() == ".shp"}
+    held = {settings.table_called(file.stem) for file in files if file.suffix.casefold() in _SURELY_DATA}
     for file in files:
-        suffix, is_named = file.suffix.casefold(), settings.table_called(file.stem)
-        if suffix == ".dbf" and file.stem.casefold() in with_shapes:
-            continue
-        if suffix in _SURELY_DATA or (is_named and suffix in (*FORMATS, *_UNREADABLE)):
+        suffix, table = file.suffix.casefold(), settings.table_called(file.stem)
+        if suffix in _SURELY_DATA or (table and table not in held and suffix in (*FORMATS, *_UNREADABLE)):
             yield file
 
 

@@ -32,7 +32,7 @@ def apply_standard_types(table: Table) -> None:
     finder = Names(np.array(list(types), dtype=object))
     found = finder.positions(table["std_type"])
     unknown = (found == UNKNOWN) & np.any([_lacks(table, forms) for forms in needs], axis=0)
-    remedy = f"correct it, or give {' and '.join(forms[-1] for forms in needs)}"
+    remedy = f"correct it, or give {', '.join(forms[-1] for forms in needs)}"
     finder.blame(table, "std_type", unknown, "pandapower has no such type", remedy)
     if (typed := found >= 0).any():
         overruled = (
@@ -80,12 +80,14 @@ def complete_lines(lines: Table, drawn_km: Floats, f_hz: float) -> None:
         lines.need(lacking, ["length_km"], "length_km or geometry, which values per km need")
     has_total = np.any([np.nan_to_num(lines[total]) != 0 for total in _PER_KM], axis=0)
     nominal = np.isnan(length_km) | ((length_km == 0) & has_total)
-    lines.remark(nominal & ~lacking, "no length is given, so failure rates and distances count 1 km for each")
+    lines.remark(
+        nominal & ~lacking, "no length is given, so failure rates and distances count 1 km for each", warns=False
+    )
     lines.values["length_km"] = length_km = np.where(nominal, 1.0, length_km)
     for total, per_km in _PER_KM.items():
         if total in lines:
             lines.values[per_km] = np.where(
-                np.isnan(lines[total]), lines[per_km], lines[total] / np.where(length_km == 0, 1, length_km)
+                np.isnan(lines[total]), lines[per_km], lines[total] / np.where(length_km <= 0, 1, length_km)
             )
     by_susceptance = 1e3 * lines["b_us_per_km"] / (2 * np.pi * f_hz)
     is_own = "c_nf_per_km" in lines.headings.found or "c_nf" in lines.headings.found
@@ -106,6 +108,8 @@ def complete_transformers(transformers: Table, hv_kv: Floats, lv_kv: Floats) -> 
     """A winding has the voltage of its bus, and a tap changer sits on the high side, unless the row says otherwise."""
     for column, kv in (("vn_hv_kv", hv_kv), ("vn_lv_kv", lv_kv)):
         transformers.values[column] = np.where(np.isnan(transformers[column]), kv, transformers[column])
+        if not transformers.findings.faults:  # Or else one of those may be the cause.
+            transformers.need(np.isnan(transformers[column]), [column])
     swapped = hv_kv < 0.99 * lv_kv
     transformers.blame(swapped, "hv_bus", "its hv_bus has a lower voltage than its lv_bus", "exchange them")
     stepped = ~np.isnan(transformers["tap_step_percent"])

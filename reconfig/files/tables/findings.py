@@ -1,5 +1,6 @@
 """What reading finds: faults, remarks, and places to look at in the GIS."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -10,7 +11,7 @@ from reconfig.errors import InputError
 
 NOTES_KEY, LOOSE_ENDS_KEY = "reading_notes", "loose_ends"
 """The items of a network that hold the remarks and the loose ends."""
-_MOST_SENTENCES = 40
+MOST_OF_A_KIND = 25
 _MOST_LOOSE_ENDS = 10
 
 
@@ -41,17 +42,26 @@ def loose_ends_in(table: object) -> tuple[LooseEnd, ...]:
 class Findings:
     faults: list[Fault] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    """Remarks on tables that are as they should be. A result has them among its notes, but reading does not warn."""
     loose_ends: list[LooseEnd] = field(default_factory=list)
     system: str | None = None
     """The coordinate system of the loose ends, and of the network."""
 
-    def notes(self) -> list[str]:
+    def warnings(self) -> list[str]:
         return list(dict.fromkeys([*self.remarks, *loose_ends_note(self.loose_ends)]))
 
     def error(self, source: object) -> "FaultyTablesError":
-        said = sentences(self.faults)
-        if len(said) > _MOST_SENTENCES:
-            said[_MOST_SENTENCES:] = [f"... and {len(said) - _MOST_SENTENCES:,} more, which `reconfig check` lists."]
+        tables = list(dict.fromkeys(fault.table for fault in self.faults))
+        self.faults.sort(key=lambda fault: (tables.index(fault.table), -1 if fault.row is None else fault.row))
+        seen, shown = Counter[tuple[str, str | None, str]](), list[Fault]()
+        for fault in self.faults:  # A thousand of one kind must not hide one of another.
+            seen[kind := (fault.table, fault.column, fault.remedy)] += 1
+            if seen[kind] <= MOST_OF_A_KIND:
+                shown.append(fault)
+        said = sentences(shown, MOST_OF_A_KIND)
+        if more := len(self.faults) - len(shown):
+            said.append(f"... and {more:,} more of these kinds, which `reconfig check --json` lists.")
         count = f"{len(self.faults):,} fault{'s' * (len(self.faults) > 1)}"
         error = FaultyTablesError("\n".join([f"{source}: {count}.", *said, *loose_ends_note(self.loose_ends)]))
         error.findings = self

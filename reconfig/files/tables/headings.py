@@ -14,6 +14,8 @@ from reconfig.files.tables.stored import Stored
 _SHAPEFILE_LETTERS = 10
 _BARE_UNITS = ("kw", "mw", "kvar", "mvar", "kv", "kva", "mva")
 """Each belongs to one quantity, so it is a heading by itself."""
+_SYNONYMS = {"max_i": ("imax", "i_max")} | {quantity: (f"{quantity}1",) for quantity in "rxcbg"}
+"""Other names of a quantity. R1 is the resistance in the positive sequence, which is the one that is meant."""
 _SHORT_QUANTITIES = ("b", "c", "g", "z", "in")
 """Many headings begin so by chance."""
 _STATE_HEADING = re.compile(r"(normal_|switch_)?(status|state)")
@@ -41,7 +43,9 @@ def _readings(column: Column) -> list[dict[str, float]]:
     """Headings and their factors, in the order in which they are tried."""
     bare = {unit: column.units[unit] for unit in _BARE_UNITS if unit in column.units and "_" not in column.quantity}
     cut = {column.name[:_SHAPEFILE_LETTERS].rstrip("_"): 1.0}
-    return [column.spellings, *({also: 1.0} for also in column.also), bare, cut]
+    synonyms = _SYNONYMS.get(column.quantity, ())
+    others = {f"{name}_{unit}": factor for name in synonyms for unit, factor in column.units.items()}
+    return [column.spellings, others, *({also: 1.0} for also in column.also), bare, cut]
 
 
 def known_headings(table: str, settings: Settings) -> set[str]:
@@ -65,6 +69,7 @@ def match_headings(table: str, stored: Stored, settings: Settings, findings: Fin
         elif positions := _positions_of(choice.heading, stored.headings, keys):
             take(choice.column, positions, choice.factor)
             matched.chosen.add(choice.key)
+    absent |= set() if stored.shapes is None else {"x", "y", "geometry"} & set(TABLES[table])
     chosen = {heading.position for heading in matched.found.values()}
     free = {at: key for at, key in enumerate(keys) if key and at not in chosen}
     for column in TABLES[table].values():
@@ -75,6 +80,9 @@ def match_headings(table: str, stored: Stored, settings: Settings, findings: Fin
                 free = {at: key for at, key in free.items() if at not in positions}
                 if key.endswith("_per"):
                     findings.remarks.append(f"Table {label}: headings that are cut off after per_ are read as per km.")
+    if len(axes := {"x", "y"} & set(matched.found)) == 1:  # Alone, x is more likely a reactance.
+        alone = matched.found.pop(axes.pop())
+        free[alone.position] = keys[alone.position]
     for at, column_name, problem, remedy in _doubts(table, stored, dict(free), matched.found, absent):
         findings.faults.append(Fault(label, None, stored.headings[at], problem, remedy))
         matched.doubted.add(column_name)
@@ -116,10 +124,12 @@ def _doubts(
                 yield at, "closed", f"{text} may tell what is closed or what is open", remedy
         for column in columns.values():
             if column.quantity not in settled | {""} and _seems_to_be(column.quantity, key):
-                first, *others = list(column.spellings)[:2]
+                forms = [each for each in columns.values() if each.quantity == column.quantity]
+                examples = [form.name for form in forms] if forms[1:] else list(column.spellings)[:2]
                 remedy = (
-                    f"head it {' or '.join([first, *others])} or the like, or give its unit with --columns "
-                    f"'{first}={text}'. If it is something else, --columns {table}.{first}= leaves it out"
+                    f"end it in its unit, as in {' or '.join(examples)}, or give that with --columns "
+                    f"'{column.quantity}_UNIT={text}'; if it is something else, "
+                    f"--columns {table}.{column.name}= leaves it out"
                 )
                 yield at, column.name, f"{text} names no unit that is known", remedy
                 break

@@ -51,13 +51,18 @@ def read_layer(location: Location, encoding: str | None) -> Stored:
         frame = geopandas.read_file(location.path.absolute(), engine="pyogrio", fid_as_index=True, **options)
         rows, shapes, crs = frame.index.to_numpy(dtype=np.int64), None, None
         if isinstance(frame, geopandas.GeoDataFrame):
-            shapes, crs = frame.geometry.to_numpy(), frame.crs
+            shapes, crs = _if_any(frame.geometry.to_numpy()), frame.crs
             frame = pd.DataFrame(frame.drop(columns=frame.geometry.name))
         if location.part:  # A GeoPackage's key is a column like any other to its user.
             key = require("pyogrio", "gis", "Reading GIS layers").read_info(location.path.absolute(), **options)
             if key["fid_column"] not in ("", "fid", *frame):
                 frame[key["fid_column"]] = rows
     return Stored(location, list(frame), [_cells(column) for _, column in frame.items()], rows, shapes=shapes, crs=crs)
+
+
+def _if_any(shapes: Any) -> Any:
+    """A layer in which nothing is drawn is a plain table."""
+    return shapes if any(shape is not None for shape in shapes) else None
 
 
 def _cells(column: pd.Series) -> Any:
@@ -118,7 +123,9 @@ def read_geojson(path: Path, encoding: str | None) -> Stored:
         else:  # The standard has degrees, but many programs write whatever they hold.
             in_degrees = (np.abs(shapely.get_coordinates(shapes)) <= (360, 90)).all()
             crs = pyproj.CRS.from_epsg(4326) if in_degrees else None
-    return Stored(Location(path, "geojson"), headings, columns, np.arange(len(records)), shapes=shapes, crs=crs)
+    return Stored(
+        Location(path, "geojson"), headings, columns, np.arange(len(records)), shapes=_if_any(shapes), crs=crs
+    )
 
 
 def _shapes(geometries: list[Any]) -> Any:

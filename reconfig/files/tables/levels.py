@@ -73,8 +73,8 @@ def bus_levels(tables: Tables, wiring: Wiring) -> Floats:
         rated_kv = nearest_level(tables["transformers"][f"vn_{side}_kv"], area_kv)
         _fill(area_kv, area[bus[bus >= 0]], rated_kv[bus >= 0])
     kv = np.where(np.isnan(kv), area_kv[area], kv)
-    if len(levels := np.unique(kv[~np.isnan(kv)])) == 1:  # An island is then for the result to report.
-        return np.full(size, levels[0])
+    if len(levels := np.unique(kv[~np.isnan(kv)])) == 1 and not len(tables["transformers"]):
+        return np.full(size, levels[0])  # An island is then for the result to report.
     _blame_unknown(tables, wiring, kv, area)
     return kv
 
@@ -96,5 +96,5 @@ def _blame_unknown(tables: Tables, wiring: Wiring, kv: Floats, area: Ints) -> No
     if not buses.findings.faults:
         parts = np.flatnonzero(unknown[wiring.ends[:, 0]])
         first = parts[np.unique(area[wiring.ends[parts, 0]], return_index=True)[1]]
-        problem = "it is joined to no source or transformer, so its voltage is not known"
+        problem = "no source or winding that it is joined to tells its voltage"
         tables["lines"].blame(wiring.line_of_part[first], "vn_kv", problem, "join it, or give it a vn_kv")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from reconfig.files.paths import real
 from reconfig.files.source import blame, warn
 from reconfig.files.tables import checks, equipment
 from reconfig.files.tables.discovery import Container
@@ -55,10 +56,11 @@ def read_tables(path: Path, container: Container, settings: Settings) -> Reading
     if findings.faults:
         raise findings.error(path)
     net = reading.net
-    net.name, net[RECORD_KEY], net[NOTES_KEY] = path.stem, settings.record(findings.system), findings.notes()
+    net.name, net[RECORD_KEY] = real(path).stem, settings.record(findings.system)
+    net[NOTES_KEY] = [*findings.warnings(), *findings.assumptions]
     if findings.loose_ends:
         net[LOOSE_ENDS_KEY] = pd.DataFrame(map(vars, findings.loose_ends))
-    for note in net[NOTES_KEY]:
+    for note in findings.warnings():
         warn(note)
     return reading
 

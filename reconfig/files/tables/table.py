@@ -96,9 +96,10 @@ class Table:
             remedy = f"add it, or name yours with --columns {example}=HEADING (columns= in Python)"
             self.findings.faults.append(Fault(self.label, None, example, f"it has no {what or example}", remedy))
 
-    def remark(self, where: Any, text: str) -> None:
+    def remark(self, where: Any, text: str, *, warns: bool = True) -> None:
         if len(rows := self.rows[where]):
-            self.findings.remarks.append(f"{place(self.label, rows.tolist())}: {text}.")
+            remarks = self.findings.remarks if warns else self.findings.assumptions
+            remarks.append(f"{place(self.label, rows.tolist())}: {text}.")
 
     def keep(self, rows: Bools) -> None:
         self.kept = self.kept[rows]

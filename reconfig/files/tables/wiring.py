@@ -69,7 +69,8 @@ class Names:
     def blame(self, table: Table, column: str, unknown: Bools, lacking: str, remedy: str) -> None:
         problems, known = {}, self.names.tolist()
         for count, name in enumerate(dict.fromkeys(table[column][unknown]), 1):
-            hint = suggestion(name, known).strip() if count * len(known) <= _MOST_COMPARISONS else ""
+            is_worth_it = count * len(known) <= _MOST_COMPARISONS and not name.isdecimal()
+            hint = suggestion(name, known).strip() if is_worth_it else ""
             hint = hint and f" (d{hint[1:]})"
             problems[name] = f"{table.heading(column)} is {name[:80]!r}, but {lacking}{hint}"
         table.blame(unknown, column, [problems[name] for name in table[column][unknown]], remedy)
@@ -80,6 +81,10 @@ def wiring_by_names(tables: Tables, drawn: Mapping[str, Bools]) -> Wiring:
     lines, listing = tables["lines"], tables["buses"]
     names = _listed_buses(listing) if len(listing) else _mentioned_buses(tables, drawn)
     first = np.flatnonzero(~pd.Index(names).duplicated())
+    has_ends = all(
+        drawn[name].any() or not len(tables[name]) or all(column in tables[name] for column in BUS_COLUMNS[name])
+        for name in ("lines", "transformers")
+    )
     finder, buses = Names(names[first]), {}
     for name, columns in BUS_COLUMNS.items():
         for column in columns:
@@ -90,7 +95,7 @@ def wiring_by_names(tables: Tables, drawn: Mapping[str, Bools]) -> Wiring:
                 finder.blame(
                     table, column, found == UNKNOWN, f"{listing.label} has no such bus", "correct it, or add the bus"
                 )
-            elif not len(listing) and len(lines) and None not in lines.faulty and len(names):
+            elif not len(listing) and len(lines) and has_ends:
                 finder.blame(table, column, found == UNKNOWN, "no line or transformer ends there", "correct it")
             found[table.faulty.get(column, np.zeros(len(table), dtype=bool))] = UNKNOWN
     return Wiring(

@@ -70,7 +70,7 @@ def anchors_of(
     routes, tips = sketch.routes, sketch.routes.tips.ravel()
     spans = [Span(sketch.lines, "", routes.line.repeat(2), slice(0, len(tips)))]
     parts = [(routes.xy[tips], routes.plane[tips], sketch.kv.repeat(2), sketch.ends.ravel())]
-    for name, column, wanted, kv, bus in _points(tables, wiring, sketch):
+    for name, column, wanted, kv, bus in _points(tables, wiring, sketch, ~np.isnan(planes["transformers"][:, 0])):
         rows, start = np.flatnonzero(wanted & ~np.isnan(planes[name][:, 0])), spans[-1].terminals.stop
         spans.append(Span(tables[name], column, rows, slice(start, start + len(rows))))
         parts.append((points[name][rows], planes[name][rows], kv[rows], bus[rows]))
@@ -78,8 +78,13 @@ def anchors_of(
     return Anchors(Terminals(plane, np.where(np.isnan(bus_kv[bus]), kv, bus_kv[bus]), bus), xy, spans)
 
 
-def _points(tables: Tables, wiring: Wiring, sketch: Sketch) -> Iterator[tuple[str, str, Bools, Floats, Ints]]:
-    """The table, the column, the rows that count, and the voltage and the bus of each row."""
+def _points(
+    tables: Tables, wiring: Wiring, sketch: Sketch, drawn: Bools
+) -> Iterator[tuple[str, str, Bools, Floats, Ints]]:
+    """The table, the column, the rows that count, and the voltage and the bus of each row.
+
+    `drawn` marks the transformers that have a point.
+    """
     buses, transformers, switches = tables["buses"], tables["transformers"], tables["switches"]
     yield "buses", "", np.ones(len(buses), dtype=bool), buses["vn_kv"], np.arange(len(buses))
     has_place = np.zeros(sketch.named + 2, dtype=bool)
@@ -98,9 +103,7 @@ def _points(tables: Tables, wiring: Wiring, sketch: Sketch) -> Iterator[tuple[st
         bus, kv = wiring.buses["transformers", f"{side}_bus"], nearest_level(transformers[f"vn_{side}_kv"], stated)
         if np.isnan(sketch.kv).any():
             problem = "it is given by its point, but not every line says which side it is on"
-            transformers.blame(
-                unsure := (bus == UNPLACED) & transformers.has_shapes, "geometry", problem, "give the lines a vn_kv"
-            )
+            transformers.blame(unsure := (bus == UNPLACED) & drawn, "geometry", problem, "give the lines a vn_kv")
             bus[unsure] = UNKNOWN
         yield "transformers", f"{side}_bus", (bus != UNKNOWN) & ~np.isnan(kv), kv, bus
     bus = wiring.buses["switches", "bus"]  # Lines are often drawn up to a switch's symbol, and not through it.

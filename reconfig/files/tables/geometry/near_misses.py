@@ -70,3 +70,7 @@ def _loose_ends(sketch: Sketch, degree: Ints, attached: Ints, named_by_lines: Bo
         for at in best
     ]
     sketch.doubt_tips(tip[best], distance_m[best], problems)
+    tips = np.setdiff1d(tips, tip[best])
+    distance_m = routes.to_itself(tips, reach_m)
+    turns = distance_m <= _NEAR_WITH_LOAD * sketch.snap_m
+    sketch.doubt_tips(tips[turns], distance_m[turns], ["comes back to itself, and is not joined there"] * turns.sum())

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from reconfig.files.tables.geometry.drawing import Drawing
-from reconfig.files.tables.geometry.meeting import EXACT_M, Terminals, differ, nearest
+from reconfig.files.tables.geometry.meeting import Terminals, differ, nearest
 from reconfig.files.tables.geometry.sketch import Sketch
 from reconfig.files.tables.layout import BUS_COLUMNS
 from reconfig.files.tables.table import Table
@@ -27,7 +27,7 @@ def place_injections(tables: Tables, wiring: Wiring, sketch: Sketch, drawing: Dr
         best, tied = nearest(row, distance_m)
         along_m = routes.locate(route, plane[row])
         side = (along_m > routes.length_m[route] / 2).astype(np.int64)
-        inside = sketch.is_inside(route, along_m, sketch.snap_m)
+        inside = sketch.is_inside(route, along_m)
         met = np.where(inside, -1 - route, sketch.ends[route, side])
         _blame_ties(table, row[tied], met[tied], xy, distance_m[tied], sketch)
         bus[row[best]], cutting = met[best], best[inside[best]]
@@ -78,7 +78,7 @@ def _blame_ties(table: Table, row: Ints, met: Ints, xy: Floats, distance_m: Floa
 def place_switches(tables: Tables, wiring: Wiring, sketch: Sketch, xy: Floats, plane: Floats) -> None:
     """Each sits on the nearest line: at its end if that is within the tolerance, and else where it then cuts it.
 
-    This leaves a route in `part_of_switch`.
+    One that names its bus sits at that end. This leaves a route in `part_of_switch`.
     """
     switches, bus = tables["switches"], wiring.buses["switches", "bus"]
     by_names = (bus != UNPLACED) & ((switches["line"] != "") | (switches["to_bus"] != ""))
@@ -92,14 +92,16 @@ def place_switches(tables: Tables, wiring: Wiring, sketch: Sketch, xy: Floats, p
         row = rows[point]
         fits = ~differ(switches["vn_kv"][row], sketch.kv[route])
         fits &= (line[row] == UNPLACED) | (line[row] == name_of_line[sketch.routes.line[route]])
+        fits &= (bus[row] == UNPLACED) | (sketch.ends[route] == bus[row, None]).any(axis=1)
         tied = np.flatnonzero(fits)[nearest(row[fits], distance_m[fits])[1]]
         return row[tied], route[tied], sketch.routes.locate(route[tied], plane[row[tied]]), distance_m[tied]
 
     row, route, along_m, distance_m = candidates()
-    if (inside := sketch.is_inside(route, along_m, max(sketch.snap_m, EXACT_M))).any():
+    if (inside := sketch.is_inside(route, along_m) & (bus[row] == UNPLACED)).any():
         sketch.cut(route[inside], along_m[inside])
         row, route, along_m, distance_m = candidates()
     met = sketch.ends[route, (along_m > sketch.routes.length_m[route] / 2).astype(np.int64)]
+    met = np.where(bus[row] == UNPLACED, met, bus[row])
     attached = np.bincount(attached_buses(tables, wiring), minlength=sketch.size)
     in_series = (sketch.degree()[met] == 2) & (attached[met] == 0)  # There either line will do.
     _blame_ties(switches, row, np.where(in_series, met, -1 - route), xy, distance_m, sketch)

@@ -81,6 +81,20 @@ class Routes:
         )
         return route, distance_m
 
+    def to_itself(self, tip: Ints, margin_m: float) -> Floats:
+        """The distance from each tip to its own route, but for the segments that begin within the margin of it."""
+        import shapely
+
+        sizes, vertex = self.sizes[tip // 2], self.tips.ravel()[tip]
+        owner = np.arange(len(tip)).repeat(sizes)
+        others = np.arange(len(owner)) + (self.tips[tip // 2, 0] - sizes.cumsum() + sizes)[owner]
+        far = np.abs(self._along_m[others] - self._along_m[vertex[owner]]) > margin_m
+        far &= np.bincount(owner, far)[owner] > 1
+        rests = np.full(len(tip), None)
+        if far.any():
+            shapely.linestrings(self.plane[others[far]], indices=owner[far], out=rests)
+        return np.asarray(shapely.distance(shapely.points(self.plane[vertex]), rests))
+
     def locate(self, route: Ints, plane: Floats) -> Floats:
         """How far along each route its point lies."""
         import shapely

@@ -40,8 +40,8 @@ class Sketch:
         self.size += count
         return np.arange(self.size - count, self.size)
 
-    def is_inside(self, route: Ints, along_m: Floats, margin_m: float) -> Bools:
-        return np.asarray((along_m > margin_m) & (along_m < self.routes.length_m[route] - margin_m))
+    def is_inside(self, route: Ints, along_m: Floats) -> Bools:
+        return np.asarray((along_m > self.snap_m) & (along_m < self.routes.length_m[route] - self.snap_m))
 
     def cut(self, route: Ints, along_m: Floats, bus: Ints | None = None) -> Ints:
         """Cut routes, and give the bus at each cut. Cuts within the tolerance are one, unless they have two names."""
@@ -88,7 +88,7 @@ class Sketch:
             return
         (route, distance_m), names = self.routes.nearest(plane[rows]), table.titles()
         problems = [
-            f"lies {gap_m:,.1f} m from the line {self.name_of(near)}"
+            f"lies {gap_m:,.1f} m from {self.name_of(near)}"
             + (", which is not its line or has another voltage" if gap_m <= self.snap_m else "")
             for near, gap_m in zip(route.tolist(), distance_m.tolist(), strict=True)
         ]
