@@ -217,7 +217,7 @@ def test_a_part_of_a_folder_is_refused_with_the_remedy(tmp_path):
 
 
 def test_a_winding_without_a_voltage_is_not_guessed(tmp_path):
-    assert "it has no vn_lv_kv" in faults(
+    assert "row 2: vn_lv_kv is blank" in faults(
         small(tmp_path, transformers="hv_bus,lv_bus,sn_kva,vk_percent,vkr_percent|B,C,400,4,1")
     )
 

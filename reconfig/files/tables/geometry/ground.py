@@ -30,6 +30,8 @@ def system_of(crs: Any) -> Any:
         raise InputError(f"crs is {crs!r}; give a code such as EPSG:25832, or metres or feet.") from error
     if not (system.is_geographic or system.is_projected or system.is_engineering):
         raise InputError(f"{system.name} is neither a geographic nor a projected system; give one such as EPSG:25832.")
+    if system.equals(DEGREES, ignore_axis_order=True):  # GeoJSON calls it CRS84.
+        return pyproj.CRS(DEGREES)
     return None if system.name.casefold().replace("_", " ").removeprefix("gcs ").startswith("undefined") else system
 
 

@@ -15,7 +15,14 @@ from reconfig.files.tables.layout import BUS_COLUMNS
 from reconfig.files.tables.wiring import UNKNOWN, UNPLACED, Tables, Wiring, part_names
 from reconfig.support.arrays import Bools, Floats, Ints, Records
 
-_EQUIPMENT = ("generators", "loads", "transformers", "sources")
+_EQUIPMENT = {
+    ("switches", "bus"): "at {}",
+    ("generators", "bus"): "{}",
+    ("loads", "bus"): "{}",
+    ("transformers", "hv_bus"): "{} HV",
+    ("transformers", "lv_bus"): "{} LV",
+    ("sources", "bus"): "{}",
+}
 """A bus without a name is called after the last of these that it has."""
 
 
@@ -36,22 +43,17 @@ def place(tables: Tables, wiring: Wiring, drawing: Drawing, line_names: Records,
         )
     waiting = {name: unplaced(tables, name) & drawing.drawn[name] for name in BUS_COLUMNS}
     if any(map(np.any, waiting.values())) and drawing.ground:
-        named = ~waiting["lines"]
-        _take_over(tables, wiring, drawing, join(tables, wiring, _whole(drawing, named), line_names, snap_m))
-        return
-    for (name, _), bus in wiring.buses.items():  # Without distances; that is a fault already.
-        bus[waiting[name] & (bus == UNPLACED)] = UNKNOWN
-    if len(routes):
-        routes = _whole(drawing, np.ones(count, dtype=bool)).routes
-        wiring.routes[routes.line] = routes.geojson()
-        _locate(
-            wiring,
-            end_buses(routes, wiring, drawing.planes["buses"], snap_m if drawing.ground else 0.0).ravel(),
-            routes.xy[routes.tips.ravel()],
-        )
-    for name in _EQUIPMENT[::-1]:
-        for column in BUS_COLUMNS[name]:
-            _locate(wiring, wiring.buses[name, column], drawing.points[name])
+        sketch = join(tables, wiring, _whole(drawing, ~waiting["lines"]), line_names, snap_m)
+        _take_over(tables, wiring, drawing, sketch)
+    else:
+        for (name, _), bus in wiring.buses.items():  # Without distances; that is a fault already.
+            bus[waiting[name] & (bus == UNPLACED)] = UNKNOWN
+        if len(routes := _whole(drawing, np.ones(count, dtype=bool)).routes):
+            wiring.routes[routes.line] = routes.geojson()
+            ends = end_buses(routes, wiring, drawing.planes["buses"], snap_m if drawing.ground else 0.0)
+            _locate(wiring, ends.ravel(), routes.xy[routes.tips.ravel()])
+    for name, column in reversed(_EQUIPMENT):
+        _locate(wiring, wiring.buses[name, column], drawing.points[name])
 
 
 def _whole(drawing: Drawing, named: Bools) -> Drawing:
@@ -96,19 +98,23 @@ def _take_over(tables: Tables, wiring: Wiring, drawing: Drawing, sketch: Sketch)
     _locate(
         wiring, wiring.ends[order < len(routes)].ravel(), routes.xy[routes.tips[order[order < len(routes)]].ravel()]
     )
-    new, titles = wiring.bus_names[sketch.named :], part_names(sketch.line_names, wiring.line_of_part)
-    tip = np.flatnonzero(wiring.ends.ravel() >= sketch.named)[::-1]
-    tip = np.append(tip[tip % 2 == 0], tip[tip % 2 == 1])
-    at_tip = np.full(len(new), -1)
-    at_tip[wiring.ends.ravel()[tip] - sketch.named] = tip
-    new[:] = [f"{'end' if at % 2 else 'start'} of {titles[at // 2]}" if at >= 0 else "" for at in at_tip.tolist()]
-    for name in _EQUIPMENT:
-        for column in BUS_COLUMNS[name]:
-            bus, table = wiring.buses[name, column], tables[name]
-            _locate(wiring, bus, drawing.points[name])
-            rows = np.flatnonzero(bus >= sketch.named)[::-1]
-            rows = rows[(table["name"][rows] != "") | (wiring.bus_names[bus[rows]] == "")]
-            wiring.bus_names[bus[rows]] = table.titles()[rows] + (f" {column[:2].upper()}" if column != "bus" else "")
+    _name_new_buses(tables, wiring, sketch)
+
+
+def _name_new_buses(tables: Tables, wiring: Wiring, sketch: Sketch) -> None:
+    """After a line that ends there, or better after its equipment."""
+    bus, titles = wiring.ends.ravel(), part_names(sketch.line_names, wiring.line_of_part)
+    tip = np.flatnonzero(bus >= sketch.named)[::-1]
+    at_tip = np.full(len(wiring.bus_names), -1)
+    for side in (0, 1):
+        at_tip[bus[tip[tip % 2 == side]]] = tip[tip % 2 == side]
+    new = np.flatnonzero(at_tip >= 0)
+    wiring.bus_names[new] = [f"{'end' if at % 2 else 'start'} of {titles[at // 2]}" for at in at_tip[new].tolist()]
+    for (name, column), title in _EQUIPMENT.items():
+        bus, table = wiring.buses[name, column], tables[name]
+        rows = np.flatnonzero(bus >= sketch.named)[::-1]
+        rows = rows[(table["name"][rows] != "") | (wiring.bus_names[bus[rows]] == "")]
+        wiring.bus_names[bus[rows]] = list(map(title.format, table.titles()[rows]))
 
 
 def _report_collapsed(tables: Tables, wiring: Wiring, routes: Routes, collapsed: Bools) -> None:
