@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig.adapter.columns import names
+from reconfig.adapter.columns import names, numbers, positions
 from reconfig.errors import InputError
 
 STATE_COLUMNS = {
@@ -30,6 +31,15 @@ def switching_between(before: pandapowerNet, after: pandapowerNet) -> pd.DataFra
             for label, name, closed in zip(labels, names(after[element], labels), state[changed], strict=True)
         ]
     return pd.DataFrame(rows, columns=["element", "index", "name", "action"]).astype({"index": "int64"})
+
+
+def apply_settings(net: pandapowerNet, settings: pd.DataFrame) -> None:
+    """Give `net` new tables, with the values of the column after. `settings` is as in `Solved`."""
+    for (element, column), rows in settings.groupby(["element", "setting"]):
+        values = numbers(net[element], column)
+        values[positions(net[element], rows["index"])] = rows["after"]
+        kind = net[element][column].dtype if np.isfinite(values).all() and (values % 1 == 0).all() else float
+        net[element] = net[element].assign(**{column: pd.Series(values, net[element].index).astype(kind)})
 
 
 def apply_switching(net: pandapowerNet, switching: pd.DataFrame) -> None:

@@ -6,8 +6,7 @@ import numpy as np
 from pandapower import pandapowerNet
 from pandapower.control import ConstControl
 
-from reconfig.adapter.columns import numbers
-from reconfig.adapter.control.changers import TAPPED_TABLES, about, follows_table, lacks_type, step_pu
+from reconfig.adapter.control.changers import TAPPED_TABLES, about, lacks_type, step_pu, tap_tables
 from reconfig.adapter.control.controls import TAP_CONTROLLERS, Controls, rows_of
 from reconfig.adapter.control.stored import Stored, stored_controllers
 from reconfig.adapter.control.time_series import TimeSeries
@@ -65,7 +64,7 @@ def _on_the_changers(net: pandapowerNet, controls: Controls) -> Iterator[str]:
     yield from about(net, narrow_bands(net, controls), text)
     shared = {}
     for table in TAPPED_TABLES:
-        ids = np.where(follows_table(net[table]), numbers(net[table], "id_characteristic_table"), np.nan)
+        ids = tap_tables(net[table])
         shared[table] = controls.moved(table) & ((ids[:, None] == ids[~np.isnan(ids)]).sum(axis=1) > 1)
     text = (
         "the tap table is shared, and pandapower gives all its transformers one row of it, so the figures hold only "

@@ -35,6 +35,11 @@ def follows_table(frame: pd.DataFrame) -> Bools:
     return numbers(frame, "tap_dependency_table", 0.0) > 0
 
 
+def tap_tables(frame: pd.DataFrame) -> Floats:
+    """By row: the id of its tap table; NaN for none."""
+    return np.where(follows_table(frame), numbers(frame, "id_characteristic_table"), np.nan)
+
+
 def changer_types(trafo: pd.DataFrame, tap: str) -> Records:
     if f"{tap}_changer_type" not in trafo and f"{tap}_phase_shifter" in trafo:
         return np.where(numbers(trafo, f"{tap}_phase_shifter", 0.0) > 0, "Ideal", "Ratio")

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,7 @@ from reconfig.adapter.control.changers import (
 )
 from reconfig.adapter.control.stored import Stored, stored_controllers
 from reconfig.adapter.validation.relations import bus_columns
+from reconfig.errors import InputError
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Floats, Ints
 from reconfig.support.guards import no_warnings
@@ -57,6 +59,16 @@ class Controls:
 def rows_of(net: pandapowerNet, controller: Any) -> Ints:
     """Of the transformers of one of `Controls.table`."""
     return np.asarray(net[controller.element].index.get_indexer(np.ravel(controller.element_index)), dtype=np.int64)
+
+
+def has_controller(net: pandapowerNet, table: str) -> Bools:
+    """By row: a tap controller of the network is in service for it, whether or not that is to act."""
+    found = np.zeros(len(net[table]), dtype=bool)
+    for stored in stored_controllers(net):
+        if stored.is_exactly(*TAP_CONTROLLERS) and str(stored.get("element", "trafo")) == table:
+            with suppress(InputError):  # A controller that stays idle is no reason to refuse.
+                found |= np.isin(np.arange(len(found)), stored.rows_in(net[table]))
+    return found
 
 
 def controls_of(net: pandapowerNet, options: Options) -> Controls | None:

@@ -96,8 +96,7 @@ def injections_of(net: pandapowerNet, solved: pandapowerNet) -> Injections:
                 draw(constant, name, np.nan_to_num(drawn - steady - resistive * result(name, "vm_pu", np.nan) ** 2))
     if len(net.shunt):
         on, bus = used("shunt")
-        ratio = np.nan_to_num(numbers(net.bus, "vn_kv")[bus] / numbers(net.shunt, "vn_kv")[on], nan=1.0)
-        np.add.at(shunt, bus, _shunt_mva(net)[on].conj() * ratio**2)
+        np.add.at(shunt, bus, shunt_admittances_mva(net)[on])
     for name in ("svc", "ssc", *CONVERTER_TABLES):
         if len(table := net[name]):
             draw(constant, name, result(name, "p_mw") + 1j * result(name, "q_mvar"))
@@ -138,14 +137,16 @@ def power_mva(name: str, table: pd.DataFrame) -> Complexes:
     return _complex(table, "p_mw", "q_mvar")
 
 
-def _shunt_mva(net: pandapowerNet) -> Complexes:
+def shunt_admittances_mva(net: pandapowerNet) -> Complexes:
+    """By row, at its step."""
     shunt = net.shunt
     power = _complex(shunt, "p_mw", "q_mvar") * numbers(shunt, "step", 1.0)
     for row in np.flatnonzero(numbers(shunt, "step_dependency_table", 0.0) > 0):
         table = net.shunt_characteristic_table
         matches = numbers(table, "id_characteristic") == numbers(shunt, "id_characteristic_table")[row]
         power[row] = _complex(table, "p_mw", "q_mvar")[matches & (table["step"] == shunt["step"].iloc[row])].sum()
-    return power
+    ratio = numbers(net.bus, "vn_kv")[positions(net.bus, shunt["bus"])] / numbers(shunt, "vn_kv")
+    return np.asarray(power.conj() * np.nan_to_num(ratio, nan=1.0) ** 2)
 
 
 def _voltage_dependence(net: pandapowerNet) -> tuple[Ints, Complexes, Complexes]:

@@ -12,6 +12,7 @@ from reconfig.adapter.columns import in_service, numbers, positions
 from reconfig.adapter.copies import copy_of
 from reconfig.adapter.levels import is_transmission
 from reconfig.adapter.limits import SOURCE_TABLES, Limits, limits_of
+from reconfig.adapter.model.adjustable import Adjustables, adjustables_of
 from reconfig.adapter.model.baseline import Baseline
 from reconfig.adapter.model.branches import TABLES, Branches, branches_of
 from reconfig.adapter.model.build import map_grid
@@ -34,12 +35,13 @@ from reconfig.adapter.model.regulation import with_controls
 from reconfig.adapter.model.roles import Roles, roles_of
 from reconfig.adapter.model.supply import stranded_transformers
 from reconfig.adapter.select import resolve
-from reconfig.adapter.switching import switching_between
+from reconfig.adapter.switching import apply_settings, switching_between
 from reconfig.errors import InputError
 from reconfig.grid.flow.meshed import live_nodes
 from reconfig.grid.flow.series import Scanner
 from reconfig.grid.graphs import without_leaves
 from reconfig.grid.model import CLOSED, NO_RISKS, SAIDI, SAIFI, TRANSFORMER, Grid, Risks, components
+from reconfig.grid.regulation import LISTED
 from reconfig.grid.task import Task
 from reconfig.grid.topology import Topology, topology_of
 from reconfig.options import Options
@@ -52,7 +54,7 @@ class Scenario:
     options: Options
     baseline: Baseline
     net: pandapowerNet
-    """The network as found or, after an outage, a copy with the failed equipment isolated."""
+    """The network as found or, after an outage, a copy with the failed equipment isolated. It has the `settings`."""
     limits: Limits
     transmission: Bools
     roles: Roles
@@ -64,6 +66,12 @@ class Scenario:
     """Of `net`."""
     fault_model: FaultModel | None = None
     """Set if the fault current has a limit."""
+    settings: pd.DataFrame | None = None
+    """The tap positions and shunt steps in which `net` differs from the network as found."""
+    unadjusted: "Scenario | None" = None
+    """If there are any: the same without them."""
+    settings_last: bool = False
+    """Whether they are made after the switching."""
 
     @property
     def before(self) -> pandapowerNet:
@@ -191,6 +199,30 @@ class Scenario:
         net.switch, net.line = net.switch.copy(deep=False), net.line.copy(deep=False)
         self.mapped.operate(net, mode)
         return net
+
+    @cached_property
+    def adjustables(self) -> Adjustables:
+        if self.unadjusted:
+            return self.unadjusted.adjustables
+        return adjustables_of(self.net, self.mapped, self.transmission, self.baseline.controls, self.options)
+
+    def with_settings(self, setting: Ints) -> "Scenario":
+        """This one, which has the settings as found, at a setting of its dials. Its revised limits stay."""
+        if not len(settings := self.adjustables.changes(self.net, setting)):
+            return self
+        apply_settings(net := copy.copy(self.net), settings)
+        nodes, edges = self.mapped.grid.nodes.copy(), self.mapped.grid.edges.copy()
+        nodes["shunt_pu"] += self.adjustables.dials.more_shunt_pu(setting)
+        tapped = branches_of(net, self.limits).edges[self.mapped.branch_of_edge]
+        for field in LISTED.names or ():
+            edges[field] = np.where(edges["kind"] == TRANSFORMER, tapped[field], edges[field])
+        mapped = replace(self.mapped, grid=replace(self.mapped.grid, nodes=nodes, edges=edges))
+        return replace(self, net=net, mapped=mapped, settings=settings, unadjusted=self)
+
+    @property
+    def while_switching(self) -> "Scenario":
+        """With the settings that hold then."""
+        return self.unadjusted if self.unadjusted and self.settings_last else self
 
     def following(self, solved: pandapowerNet) -> "Scenario":
         """The same, with the approximated equipment at its output in `solved`."""

@@ -8,8 +8,7 @@ import pandas as pd
 from reconfig.adapter.columns import positions
 from reconfig.adapter.control.cautions import RUN_CONTROL
 from reconfig.adapter.control.changers import TAPPED_TABLES, about, can_set_voltage, lacks_type
-from reconfig.adapter.control.controls import TAP_CONTROLLERS
-from reconfig.adapter.control.stored import stored_controllers
+from reconfig.adapter.control.controls import has_controller
 from reconfig.adapter.model.regulation import edges_of
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.grid.graphs import breadth_first
@@ -24,10 +23,7 @@ def cures(scenario: Scenario, mode: Modes, violations: pd.DataFrame, when: str) 
     if not len(nodes := np.setdiff1d(mapped.node_of_bus[positions(net.bus, buses)], [-1])):
         return
     supplying, adjusted = _supplying(mapped.grid, mode, nodes), options.adjust or ()
-    controlled = {table: np.zeros(len(net[table]), dtype=bool) for table in TAPPED_TABLES}
-    for stored in stored_controllers(net):
-        if stored.is_exactly(*TAP_CONTROLLERS) and (table := str(stored.get("element", "trafo"))) in controlled:
-            controlled[table] |= net[table].index.isin(np.ravel(stored.get("element_index")))
+    controlled = {table: has_controller(net, table) for table in TAPPED_TABLES}
     idle = {}
     for table in TAPPED_TABLES:
         idle[table] = can_set_voltage(net, table) & supplying[edges_of(mapped, net, table)].any(axis=0)

@@ -13,12 +13,13 @@ from reconfig.adapter.copies import copy_of
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.model.start import solved_start
-from reconfig.adapter.switching import apply_switching
+from reconfig.adapter.switching import apply_settings, apply_switching
 from reconfig.adapter.verification.controlled import run_controlled
 from reconfig.engines.balanced import regulators
 from reconfig.engines.balanced.consequences import with_consequences
 from reconfig.engines.balanced.cures import cures
 from reconfig.engines.balanced.other_loads import BalancedOtherLoads
+from reconfig.engines.balanced.settings import on_the_settings
 from reconfig.engines.balanced.verify import check_state
 from reconfig.engines.engine import Estimate, LimitKey, Offers, Solved
 from reconfig.engines.network.engine import NetworkEngine
@@ -38,7 +39,7 @@ class BalancedEngine(NetworkEngine):
     """Its limits are numbered by node, and then by edge."""
 
     offers = Offers(
-        options=frozenset(option.name for option in fields(Options)) - {"max_unbalance", "adjust"},
+        options=frozenset(option.name for option in fields(Options)) - {"max_unbalance"},
         refusal="to a balanced run; add three_phase, or leave it out",
         per_phase=False,
         interruptions=True,
@@ -95,7 +96,7 @@ class BalancedEngine(NetworkEngine):
 
     def estimate(self, mode: Modes) -> Estimate:
         """At the network's own loads, whatever the profiles."""
-        grid = self._scenario.mapped.grid
+        grid = self._scenario.while_switching.mapped.grid
         (summary, excess, voltage_pu), work = details_of(grid, mode), _ESTIMATE_WORK + len(grid.nodes)
         if not summary.converged:
             return Estimate(work)
@@ -103,7 +104,7 @@ class BalancedEngine(NetworkEngine):
 
     def solve(self, mode: Modes) -> Solved | None:
         scenario, net = self._scenario, self._scenario.switched(mode)
-        if not scenario.options.outage and (mode == self.found).all():
+        if not scenario.options.outage and not scenario.unadjusted and (mode == self.found).all():
             return self.as_found
         run_controlled(net, scenario.baseline.controls, solved_start(net, scenario.mapped, mode))
         indices = scenario.failures.indices(mode)  # Between the load flow and the copy, where most memory is free.
@@ -111,11 +112,14 @@ class BalancedEngine(NetworkEngine):
         state = check_state(net, scenario, self._scan(scenario.task.scanner, mode))
         if state and scenario.grid.regulated:
             state = replace(state, worse=tuple(regulators.worse(scenario, self._taps_as_found, self._taps(mode))))
+        state = state and replace(state, settings=scenario.settings)
         return state and with_consequences(state, scenario, self.exposure, mode, indices)
 
     def solve_each(self, operations: pd.DataFrame, final: Modes) -> Iterator[Solved | None]:
         """After every single switch, at the network's own loads."""
         net, scenario = copy_of(self.before), replace(self._scenario, profiles=None)
+        if (settings := scenario.while_switching.settings) is not None:
+            apply_settings(net, settings)
         for row in range(len(operations)):
             apply_switching(net, operations.iloc[[row]])
             yield check_state(net, scenario, None) if run_controlled(net, scenario.baseline.controls) else None
@@ -123,6 +127,7 @@ class BalancedEngine(NetworkEngine):
     def assumptions(self) -> Iterator[str]:
         yield from super().assumptions()
         yield from controls.assumed if (controls := self._scenario.baseline.controls) else ()
+        yield from self._scenario.adjustables.assumed if self.options.adjust else ()
         yield self.exposure.assumption()
 
     def remarks(self, mode: Modes, solved: Solved) -> Iterator[str]:
@@ -132,6 +137,8 @@ class BalancedEngine(NetworkEngine):
             yield from regulators.on_the_taps(scenario, self._taps_as_found, self._taps(mode))
             if not self.as_found and (why := regulators.why_unsettled(scenario)):
                 yield why
+        if self.options.adjust:
+            yield from on_the_settings(scenario, mode, solved)
         if (solved.violations["quantity"] == "vm_pu").any():
             yield from cures(scenario, mode, solved.violations, "")
         elif self.as_found and not self.options.outage:  # The plan may give away loss to mend them.

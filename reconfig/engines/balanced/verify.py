@@ -34,8 +34,7 @@ def check_state(net: pandapowerNet, scenario: Scenario, every: Scan | None) -> S
     if every is not None:
         if every.step["violation"].max() >= DIVERGED:
             return None
-        extremes = every.step["min_vm2"].argmin(), every.step["max_vm2"].argmax(), every.step["max_use2"].argmax()
-        steps = np.union1d(extremes, every.worst_steps[:_MOST_VERIFIED]).tolist()
+        steps = np.union1d(every.extreme_steps, every.worst_steps[:_MOST_VERIFIED]).tolist()
     for step in steps:
         if scenario.profiles:
             scenario.profiles.set_step(net, step)

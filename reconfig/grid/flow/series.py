@@ -71,6 +71,11 @@ class Scan:
     tap_position: Floats
     """By tap changer and step."""
 
+    @property
+    def extreme_steps(self) -> Ints:
+        """Those with the lowest voltage, the highest, and the highest loading."""
+        return np.array([self.step["min_vm2"].argmin(), self.step["max_vm2"].argmax(), self.step["max_use2"].argmax()])
+
 
 class Scanner:
     """Solves any switch state of a grid in every step. The search and the check share it, and its last scan."""

@@ -76,6 +76,8 @@ def _best_bound(scenario: Scenario, proposal: Proposal, plan: CheckedPlan) -> Lo
 
 def _refusal(scenario: Scenario, plan: CheckedPlan) -> str | None:
     """Why a bound on the loss in the arrays would be none on the loss in pandapower."""
+    if scenario.options.adjust and scenario.adjustables.devices:
+        return "The proof does not cover the choice of taps and shunt steps (adjust)."
     if scenario.approximated:
         return f"The proof does not cover this equipment: {', '.join(scenario.approximated)}."
     if (scan_error := plan.solved.scan_error) is not None:

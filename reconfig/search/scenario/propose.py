@@ -10,10 +10,19 @@ from reconfig.grid.flow.meshed import live_nodes
 from reconfig.grid.task import nearest_radial
 from reconfig.search.arrays.proposal import Proposal
 from reconfig.search.arrays.search import best_state
+from reconfig.search.scenario.alternate import with_best_settings
 
 
 def propose(scenario: Scenario) -> tuple[Scenario, Proposal]:
-    """The search's best state, and its scenario: without ratings it cannot meet, and with reserves it has to use."""
+    """The search's best state, and its scenario: with the best settings, if the options let it choose those."""
+    if not scenario.options.adjust:
+        return _best_switching(scenario)
+    _ = scenario.adjustables  # It may refuse, which should not wait for a search.
+    return with_best_settings(*_best_switching(scenario))
+
+
+def _best_switching(scenario: Scenario) -> tuple[Scenario, Proposal]:
+    """Its scenario is without ratings that it cannot meet, and with reserves that it has to use."""
     scenario = _with_fault_model(scenario)
     proposal = best_state(scenario.task, scenario.options)
     if len(proposal.unmeetable_sources):

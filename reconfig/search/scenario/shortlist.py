@@ -28,7 +28,7 @@ def search_scenario(engine: Engine, scenario: Scenario) -> Shortlist:
     scenario, proposal = propose(scenario)
     vm_pu = abs(proposal.state.voltage_pu[: len(scenario.grid.nodes)])[live_nodes(scenario.grid, proposal.mode)]
     if scenario.options.method == "refined" and ((vm_pu < LOWEST_PU) | (vm_pu > HIGHEST_PU)).any() and engine.as_found:
-        scenario, proposal = propose(_keeping_voltage(scenario, engine.as_found.service))
+        scenario, proposal = propose(_keeping_voltage(scenario.unadjusted or scenario, engine.as_found.service))
     return ArrayShortlist(engine, scenario, proposal)
 
 
@@ -48,7 +48,7 @@ class ArrayShortlist(Shortlist):
         self._rounds, method = 0, scenario.options.method
         tolerated = np.where(np.isin(proposal.unmeetable, proposal.not_pursued), np.inf, 0.0)
         self.unmeetable = self.engine.by_limit(proposal.unmeetable, tolerated)
-        self.only_state = not scenario.topology.exchangeable
+        self.only_state = not scenario.topology.exchangeable and not scenario.unadjusted
         if not scenario.approximated and not scenario.task.approximates_risks:
             self.proved_among = proposal.states_tried
         self.stages, self.last_stage = list(proposal.stages), _LAST_STAGES[method]
