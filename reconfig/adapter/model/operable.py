@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.adapter.columns import numbers
+from reconfig.adapter.columns import numbers, texts
 from reconfig.adapter.model.branches import Branches
 from reconfig.adapter.model.roles import Roles
 from reconfig.adapter.select import of_types, resolve
 from reconfig.errors import InputError
 from reconfig.options import Elements, Options
 from reconfig.support.arrays import Bools
+
+TERMINAL_TYPE = "terminal"
+"""The type of a switch that is no device, but marks the open end of a line. It is operated whenever that line is."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,12 @@ def permissions_of(
     line = branches.switch_edge[on_line]
     low_line = ~transmission[branches.first[:lines]] & ~transmission[branches.second[:lines]]
     usable, named = ~transmission[switches.bus], np.zeros(len(net.switch), dtype=bool)
-    in_field = usable & ((switches.kind == "l") | ((switches.kind == "b") & ~roles.coupler & ~roles.bay))
+    is_terminal = (switches.kind == "l") & (texts(net.switch, "type") == TERMINAL_TYPE)
+    in_field = usable & ~is_terminal & ((switches.kind == "l") | ((switches.kind == "b") & ~roles.coupler & ~roles.bay))
     # A single bay is no open point, since no loop passes through it and back.
     has_switches = in_field.any() or len(np.unique(roles.place[usable & roles.bay])) > 1
     by_service = low_line & (options.switchable == "all" or not has_switches)
+    usable[on_line] &= ~is_terminal[on_line] | by_service[line] | isinstance(options.switchable, Mapping)
     if isinstance(options.switchable, Mapping):
         chosen, by_type = _selected(net, options.switchable, "switchable")
         for table, fixed in (("line", ~low_line), ("switch", ~usable | ~np.isin(switches.kind, ("l", "b")))):

@@ -121,7 +121,8 @@ def _starts(net: pandapowerNet) -> Iterator[dict[str, Any]]:
     yield from ({"init": init} for init in (("auto", "flat") if has_transformers else ("flat", "auto")))
     if has_transformers:
         voltage_pu = no_load_start(net)
-        yield {"init_vm_pu": abs(voltage_pu), "init_va_degree": np.angle(voltage_pu, deg=True)}
+        # As lists: with a trafo3w or an xward, pandapower compares them with a word.
+        yield {"init_vm_pu": abs(voltage_pu).tolist(), "init_va_degree": np.angle(voltage_pu, deg=True).tolist()}
 
 
 def _confirms(view: pandapowerNet, start: SolvedStart) -> bool:
