@@ -22,12 +22,13 @@ def controller_cautions(
 ) -> Iterator[str]:
     acting = {label for used in (controls, series) if used for label in used.labels}
     idle = [stored for stored in stored_controllers(net) if stored.label not in acting]
-    if idle and not controls and not series:
-        yield "Controllers stay idle: taps and set points are frozen as found."
+    said = ["Controllers stay idle: taps and set points are frozen as found."] * (not acting)
     for kind in dict.fromkeys(stored.kind for stored in idle):
         own = [stored for stored in idle if stored.kind == kind]
         rows = place("controller", sorted(stored.label for stored in own))
-        yield f"{rows}: {kind} stays idle{_why(own[0], options, controls)}."
+        said.append(f"{rows}: {kind} stays idle{_why(own[0], options, controls)}.")
+    if idle:
+        yield " ".join(said)
     if controls:
         yield from _on_the_changers(net, controls)
 
@@ -48,7 +49,7 @@ def _why(stored: Stored, options: Options, controls: Controls | None) -> str:
 def narrow_bands(net: pandapowerNet, controls: Controls) -> dict[str, Bools]:
     """By table and row: one step can carry the voltage across the whole band of its controller."""
     narrow = {table: np.zeros(len(net[table]), dtype=bool) for table in TAPPED_TABLES}
-    steps_pu = {table: step_pu(net[table]) * ~lacks_type(net[table]) for table in TAPPED_TABLES}
+    steps_pu = {table: abs(step_pu(net, table).real) * ~lacks_type(net[table]) for table in TAPPED_TABLES}
     for controller in controls.table["object"]:
         if hasattr(controller, "vm_lower_pu"):
             table, rows = controller.element, rows_of(net, controller)

@@ -7,7 +7,7 @@ from pandapower import pandapowerNet
 from reconfig.adapter.columns import in_service, numbers, texts
 from reconfig.adapter.validation.faults import place
 from reconfig.adapter.validation.schema import SIDES
-from reconfig.support.arrays import Bools, Floats, Records
+from reconfig.support.arrays import Bools, Complexes, Floats, Records
 
 TAPPED_TABLES = ("trafo", "trafo3w")
 MOST_POSITIONS = 1000
@@ -51,20 +51,33 @@ def lacks_type(frame: pd.DataFrame) -> Bools:
     return ~np.isin(changer_types(frame, "tap"), ("Ratio", "Symmetrical", "Ideal")) & ~follows_table(frame)
 
 
-def step_pu(frame: pd.DataFrame) -> Floats:
-    """About how far one step moves the voltage."""
-    in_phase = np.cos(np.radians(numbers(frame, "tap_step_degree", 0.0)))
-    return abs(numbers(frame, "tap_step_percent", 0.0) / 100 * in_phase)
+def step_pu(net: pandapowerNet, table: str) -> Complexes:
+    """By row: about how far one step up moves the tapped winding's voltage. The imaginary part turns it."""
+    frame, listed = net[table], net.get("trafo_characteristic_table")
+    step = (
+        numbers(frame, "tap_step_percent", 0.0) / 100 * np.exp(1j * np.radians(numbers(frame, "tap_step_degree", 0.0)))
+    )
+    step[changer_types(frame, "tap") == "Ideal"] = 0
+    ids = tap_tables(frame)
+    for row in np.flatnonzero(follows_table(frame)):
+        step[row] = 0
+        if (
+            isinstance(listed, pd.DataFrame)
+            and len(own := listed[numbers(listed, "id_characteristic") == ids[row]]) > 1
+        ):
+            taps, ratio, angle = (numbers(own, name, 0.0) for name in ("step", "voltage_ratio", "angle_deg"))
+            ends = [taps.argmin(), taps.argmax()]
+            step[row] = np.diff(ratio[ends] + 1j * np.radians(angle[ends]))[0] / max(np.ptp(taps), 1)
+    return np.asarray(step)
 
 
 def can_set_voltage(net: pandapowerNet, table: str) -> Bools:
     """By row: it is in service, and has taps that change its ratio, or would if it had a type."""
-    frame = net[table]
-    in_phase = step_pu(frame) > _LEAST_IN_PHASE * abs(numbers(frame, "tap_step_percent", 0.0)) / 100
-    stepped = in_phase & (changer_types(frame, "tap") != "Ideal") & ~np.isnan(numbers(frame, "tap_neutral"))
-    stepped &= ~(np.isnan(numbers(frame, "tap_step_degree")) & (numbers(frame, "tap_at_star_point", 0.0) > 0))
+    frame, step = net[table], step_pu(net, table)
+    ignored = np.isnan(numbers(frame, "tap_step_degree")) & (numbers(frame, "tap_at_star_point", 0.0) > 0)
+    ignored = (ignored | np.isnan(numbers(frame, "tap_neutral"))) & ~follows_table(frame)
     moves = has_range(net, table) & (numbers(frame, "tap_max") > numbers(frame, "tap_min"))
-    return np.asarray(in_service(frame) & moves & (stepped | follows_table(frame)))
+    return np.asarray(in_service(frame) & moves & ~ignored & (abs(step.real) > _LEAST_IN_PHASE * abs(step)))
 
 
 def about(net: pandapowerNet, rows: dict[str, Bools], text: str) -> list[str]:

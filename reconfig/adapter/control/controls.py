@@ -1,7 +1,6 @@
 """The tap controllers that act in a run. They are pandapower's own, built anew from the stored settings."""
 
 import copy
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -11,16 +10,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.control import ContinuousTapControl, DiscreteTapControl
 
-from reconfig.adapter.columns import in_service, numbers, texts
+from reconfig.adapter.columns import numbers
+from reconfig.adapter.control.band import choose_for_band, low_sides
 from reconfig.adapter.control.changers import (
     TAPPED_TABLES,
     about,
-    can_set_voltage,
     follows_table,
     has_range,
-    lacks_type,
     positions_of,
-    step_pu,
 )
 from reconfig.adapter.control.stored import Stored, stored_controllers
 from reconfig.adapter.validation.relations import bus_columns
@@ -32,7 +29,6 @@ from reconfig.support.guards import no_warnings
 TAP_CONTROLLERS = (DiscreteTapControl, ContinuousTapControl)
 _COLUMNS = {"name": object, "object": object, "in_service": bool, "order": float, "level": object}
 _COLUMNS |= {"initial_run": bool, "recycle": object}
-_LOW_VOLTAGE_KV = 1.0
 
 
 @dataclass(frozen=True)
@@ -85,8 +81,12 @@ def controls_of(net: pandapowerNet, options: Options) -> Controls | None:
                 labels.add(stored.label)
         said += about(net, moved, "the tap controllers act in every state and step, each time from the taps as found")
         if options.tap_band:
-            banded = _banded(net, moved, options.tap_band, said)
-            said += _hold_band(net, view, banded, options.tap_band)
+            banded = choose_for_band(net, moved, options.tap_band, said)
+            for table, rows in banded.items():
+                view[table], sides = _with_tap_columns(net[table]), low_sides(net[table])
+                for row in np.flatnonzero(rows).tolist():
+                    label, side = int(net[table].index[row]), str(sides[row])
+                    DiscreteTapControl(view, label, *options.tap_band, side=side, element=table)
             moved = {table: moved[table] | banded[table] for table in moved}
     if not len(view.controller):
         said.append(
@@ -142,60 +142,3 @@ def _with_tap_columns(frame: pd.DataFrame) -> pd.DataFrame:
     names = [f"tap_{name}" for name in ("pos", "min", "max", "neutral", "step_percent", "step_degree")]
     lacking = {name: numbers(frame, name) for name in names if name not in frame or frame[name].dtype != float}
     return frame.assign(**lacking) if lacking else frame
-
-
-def _low_sides(net: pandapowerNet, table: str) -> list[str]:
-    """A tap in the middle winding cannot move the voltage of the lowest."""
-    return ["mv" if side == "mv" else "lv" for side in texts(net[table], "tap_side")]
-
-
-def _banded(
-    net: pandapowerNet, moved: dict[str, Bools], band: tuple[float, float], said: list[str]
-) -> dict[str, Bools]:
-    """The tap changers that are to hold the band. Why others are not is added to `said`."""
-    held = np.concatenate([net[table]["bus"][in_service(net[table])] for table in ("ext_grid", "gen")])
-    free = {table: can_set_voltage(net, table) & ~rows for table, rows in moved.items()}
-    at_source = {table: free[table] & np.isin(_low_buses(net, table), held) for table in free}
-    said += about(net, at_source, "a source or generator holds the voltage of the low side, so the tap stays as found")
-    free = {table: free[table] & ~at_source[table] for table in free}
-    fine = {table: free[table] & (step_pu(net[table]) < band[1] - band[0]) for table in free}
-    if not any(rows.any() for rows in (*fine.values(), *moved.values())):
-        return free
-    coarse = {table: free[table] & ~fine[table] for table in free}
-    said += about(net, coarse, "one tap step is wider than tap_band, so the tap stays as found")
-    return fine
-
-
-def _low_buses(net: pandapowerNet, table: str) -> Ints:
-    frame = net[table]
-    return np.where(np.array(_low_sides(net, table)) == "mv", numbers(frame, "mv_bus"), frame["lv_bus"]).astype(
-        np.int64
-    )
-
-
-def _hold_band(
-    net: pandapowerNet, view: pandapowerNet, banded: dict[str, Bools], band: tuple[float, float]
-) -> Iterator[str]:
-    """Add their controllers to `view`, and say what that assumes."""
-    untyped = {table: rows & lacks_type(net[table]) for table, rows in banded.items()}
-    for table, rows in banded.items():
-        frame, sides = net[table], _low_sides(net, table)
-        if untyped[table].any():
-            kinds = np.where(
-                untyped[table], "Ratio", frame.get("tap_changer_type", pd.Series(None, frame.index, object))
-            )
-            net[table] = frame.assign(tap_changer_type=kinds)
-        view[table] = _with_tap_columns(net[table])
-        for row in np.flatnonzero(rows).tolist():
-            DiscreteTapControl(view, int(frame.index[row]), *band, side=sides[row], element=table)
-    yield from about(
-        net,
-        banded,
-        f"the tap changer is assumed to move under load, and to hold the low side between {band[0]:g} and "
-        f"{band[1]:g} pu, in every state and step, each time from the tap as found",
-    )
-    yield from about(net, untyped, 'tap_changer_type is not set, and is assumed to be "Ratio"')
-    small = {table: rows & (numbers(net[table], "vn_lv_kv") <= _LOW_VOLTAGE_KV) for table, rows in banded.items()}
-    yield from about(
-        net, small, "check that the tap can move under load, as that of a distribution transformer seldom can"
-    )

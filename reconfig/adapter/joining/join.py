@@ -11,8 +11,9 @@ from pandapower import pandapowerNet
 from pandapower.results import reset_results
 
 from reconfig.adapter.columns import in_service, numbers, positions
+from reconfig.adapter.control.stored import stored_controllers
 from reconfig.adapter.joining.joints import Joint, joints_of
-from reconfig.adapter.joining.merge import CHARACTERISTICS, merge_into, stacked
+from reconfig.adapter.joining.merge import CHARACTERISTICS, carried_controllers, merge_into, stacked
 from reconfig.adapter.validation.cleaning import read_table
 from reconfig.adapter.validation.faults import place
 from reconfig.adapter.validation.relations import busbars
@@ -112,8 +113,11 @@ def _doubts(high: pandapowerNet, low: pandapowerNet, joints: list[Joint]) -> Ite
         name
         for name, table in high.items()
         if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("_", "res_"))
-        if name not in REQUIRED and name not in CHARACTERISTICS
+        if name not in (*REQUIRED, *CHARACTERISTICS, "controller")
     ]
+    carried = [stored.label for stored in carried_controllers(high)]
+    if others := [stored.label for stored in stored_controllers(high) if stored.label not in carried]:
+        yield f"{place('controller', others)} of the transmission network: left out, as no run could let it act."
     if left_out:
         yield f"These tables of the transmission network play no part and are left out: {', '.join(left_out)}."
 

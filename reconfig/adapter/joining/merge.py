@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
+from pandapower.control import ConstControl
 
 from reconfig.adapter.columns import numbers
+from reconfig.adapter.control.controls import TAP_CONTROLLERS
+from reconfig.adapter.control.stored import Stored, stored_controllers
 from reconfig.adapter.validation.relations import bus_columns
 from reconfig.adapter.validation.schema import REQUIRED, SWITCHED_TABLES
 
@@ -31,8 +34,32 @@ def merge_into(net: pandapowerNet, other: pandapowerNet, same_bus: dict[int, int
         for column in bus_columns(table):
             frame[column] = labels["bus"].loc[frame[column]].to_numpy()
         net[table] = stacked(net[table], frame.drop(list(same_bus.values())) if table == "bus" else frame)
+    _merge_controllers(net, other, labels)
     for kind, types in other.std_types.items():
         net.std_types[kind] = types | net.std_types.get(kind, {})
+
+
+def carried_controllers(net: pandapowerNet) -> list[Stored]:
+    """Those in service that a run can use. Their elements are known, so they can follow them to their new labels."""
+    usable = (stored for stored in stored_controllers(net) if stored.is_exactly(*TAP_CONTROLLERS, ConstControl))
+    return [
+        stored
+        for stored in usable
+        if (table := str(stored.get("element", "trafo"))) in REQUIRED and stored.rows_in(net[table]).min(initial=0) >= 0
+    ]
+
+
+def _merge_controllers(net: pandapowerNet, other: pandapowerNet, labels: dict[str, pd.Series]) -> None:
+    if not (carried := carried_controllers(other)):
+        return
+    added = other.controller.loc[[stored.label for stored in carried]]
+    added = added.set_axis(_beyond(net.controller, added).to_numpy())
+    for stored, label in zip(carried, added.index.tolist(), strict=True):
+        table = stored.get("element", "trafo")
+        elements = labels[table].to_numpy()[stored.rows_in(other[table])].tolist()
+        element_index = elements if np.ndim(stored.get("element_index")) else elements[0]
+        vars(stored.controller).update(index=label, element=table, element_index=element_index)
+    net.controller = stacked(net.controller, added)
 
 
 def stacked(upper: pd.DataFrame, lower: pd.DataFrame) -> pd.DataFrame:

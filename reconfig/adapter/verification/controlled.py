@@ -9,8 +9,9 @@ from pandapower.auxiliary import ControllerNotConverged
 from pandapower.control import run_control
 from pandapower.results import reset_results
 
+from reconfig.adapter.columns import numbers
 from reconfig.adapter.control.cautions import narrow_bands
-from reconfig.adapter.control.changers import about
+from reconfig.adapter.control.changers import TAPPED_TABLES, about
 from reconfig.adapter.control.controls import Controls, rows_of
 from reconfig.adapter.model.start import SolvedStart
 from reconfig.adapter.verification.loadflow import run_load_flow
@@ -52,7 +53,7 @@ def _unsettled(net: pandapowerNet, controls: Controls) -> list[Any] | None:
     net.controller, moving = controls.table.assign(object=fresh), None
     try:
         with no_warnings():
-            run_control(net, max_iter=MOST_ROUNDS, run=_solve)
+            run_control(net, max_iter=MOST_ROUNDS, run=_solve, solved={})
         return []
     except ControllerNotConverged:
         moving = [controller for controller in fresh if not controller.is_converged(net)] or fresh
@@ -66,6 +67,11 @@ def _unsettled(net: pandapowerNet, controls: Controls) -> list[Any] | None:
     return moving
 
 
-def _solve(net: pandapowerNet, **_: Any) -> None:
-    if not run_load_flow(net):
-        raise LoadflowNotConverged
+def _solve(net: pandapowerNet, *, solved: dict[bytes, dict[str, Any]], **_: Any) -> None:
+    """Taps that hunt come back to the same positions, whose results are kept in `solved`."""
+    taps = b"".join(numbers(net[table], "tap_pos").tobytes() for table in TAPPED_TABLES)
+    if taps not in solved:
+        if not run_load_flow(net):
+            raise LoadflowNotConverged
+        solved[taps] = {name: table for name, table in net.items() if name.startswith("res_")}
+    net.update(solved[taps])
