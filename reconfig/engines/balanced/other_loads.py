@@ -22,18 +22,20 @@ class BalancedOtherLoads(OtherLoads):
     def cases(self) -> tuple[str, ...]:
         return tuple(point.name for point in self._scenario.operating_points)
 
-    def estimates(self, mode: Modes | None) -> list[Estimate]:
-        scenario = self._scenario
-        grid = _at_other_loads(scenario.unadjusted if mode is None and scenario.unadjusted else scenario)
+    @property
+    def unadjusted(self) -> OtherLoads:
+        return BalancedOtherLoads(found) if (found := self._scenario.unadjusted) else self
+
+    def estimates(self, mode: Modes) -> list[Estimate]:
         return [
             Estimate(0.0, summary.loss_kw, (summary.min_vm_pu, summary.max_vm_pu, np.nan), excess, values=vm_pu)
             if summary.converged
             else Estimate(0.0)
-            for summary, excess, vm_pu in summaries_by_step(grid, grid.found if mode is None else mode)
+            for summary, excess, vm_pu in summaries_by_step(self._grid(), mode)
         ]
 
     def breaks_limits(self, mode: Modes) -> bool:
-        return summary_of(_at_other_loads(self._scenario), mode).violation > 0
+        return summary_of(self._grid(), mode).violation > 0
 
     def described(self, limit: int, excess: Floats, values: Floats) -> str:
         net, mapped = self._scenario.net, self._scenario.mapped
@@ -48,6 +50,6 @@ class BalancedOtherLoads(OtherLoads):
         by_node = marginal_losses(mapped.grid, mapped.grid.found if mode is None else mode)
         return np.asarray(np.append(by_node, np.nan)[mapped.node_of_bus])
 
-
-def _at_other_loads(scenario: Scenario) -> Grid:
-    return scenario.mapped.grid.with_steps(steps_of(scenario.operating_points, scenario.net, scenario.mapped))
+    def _grid(self) -> Grid:
+        scenario = self._scenario
+        return scenario.mapped.grid.with_steps(steps_of(scenario.operating_points, scenario.net, scenario.mapped))
