@@ -1,0 +1,113 @@
+"""Taps and shunt steps chosen with the switches, against every combination in pandapower."""
+
+import copy
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from pandapower.control import DiscreteTapControl
+
+import reconfig
+from reconfig.search.arrays import tuning
+from tests.regulated import SETTINGS_SEEDS, all_settings, regulate, settings_grid, two_feeders
+from tests.slow import slow_after
+
+BOTH = {"adjust": ("taps", "shunts"), "vmin": 0.95, "vmax": 1.04}
+
+
+def changes_of(result):
+    return result._plan.solved.settings
+
+
+def carried_out(net, result):
+    net = copy.deepcopy(net)
+    net.line["in_service"] = result.net.line.in_service
+    for row in changes_of(result).itertuples():
+        assert net[row.element].at[row.index, row.setting] == row.before != row.after
+        net[row.element].loc[row.index, row.setting] = row.after
+    return net
+
+
+@pytest.mark.parametrize("by_descent", [False, True])
+@pytest.mark.parametrize("seed", slow_after(2, SETTINGS_SEEDS))
+def test_the_plan_is_the_best_combination(seed, by_descent, monkeypatch):
+    if by_descent:
+        monkeypatch.setitem(tuning._WORK, "normal", 6e4)
+    net, every = settings_grid(seed), all_settings(seed).query("lowest >= 0.95 and highest <= 1.04")
+    result = reconfig.reconfigure(net, **BOTH)
+    assert result.status in ("improved", "reconfigured")
+    assert result.loss_kw_after == pytest.approx(every.loss_kw.min(), rel=1e-4)
+    assert result.loss_kw_before == pytest.approx(regulate(copy.deepcopy(net)))
+    assert result.loss_kw_after == pytest.approx(regulate(state := carried_out(net, result)))
+    assert result.net.trafo.tap_pos.tolist() == state.trafo.tap_pos.tolist()
+    assert result.net.shunt.step.tolist() == state.shunt.step.tolist()
+    assert result.net.trafo.tap_pos.nunique() == 1
+
+
+def test_it_says_what_the_higher_voltage_saves():
+    net = two_feeders()
+    result = reconfig.reconfigure(net, adjust=["taps"], vmax=1.04, prove=True)
+    net.line["in_service"] = result.net.line.in_service
+    saved_kw = regulate(net) - result.loss_kw_after
+    assert any(f"The taps save {saved_kw:.1f} kW by raising the voltage" in note for note in result.notes)
+    assert "adjust" in result.certificate.obstacle
+    assert result.switching_order().loss_kw.iloc[-1] == pytest.approx(result.loss_kw_after)
+
+
+@pytest.mark.parametrize("options", [{}, {"ignore_limits": True}])
+def test_taps_are_refused_without_an_upper_limit(options):
+    net = two_feeders()
+    net.bus["max_vm_pu"] = [1.1] + [1.05 if options else 2.0] * 5
+    with pytest.raises(reconfig.InputError, match="upper voltage limit"):
+        reconfig.reconfigure(net, adjust=["taps"], **options)
+
+
+def test_the_upper_limit_is_not_broken_to_ease_the_lower():
+    net = two_feeders(km=12.0)
+    net.bus.loc[2, "max_vm_pu"] = 1.02
+    result = reconfig.reconfigure(net, adjust=["taps"], vmin=0.99)
+    assert result.status == "limits_broken"
+    assert 1.0 < result.after.max_vm_pu <= 1.02
+
+
+@pytest.mark.parametrize("steps", slow_after(1, [2, 50]))
+def test_one_setting_holds_the_limits_in_every_step(steps):
+    net, scales = settings_grid(0), np.append(np.ones(steps - 1), 0.05)
+    profiles = {("load", name): pd.DataFrame(np.outer(scales, net.load[name])) for name in ("p_mw", "q_mvar")}
+    result = reconfig.reconfigure(net, profiles=profiles, **BOTH)
+    state = carried_out(net, result)
+    full_kw = regulate(state)
+    state.load["scaling"] *= 0.05
+    assert result.loss_kw_after == pytest.approx(((steps - 1) * full_kw + regulate(state)) / steps, rel=1e-6)
+    assert result.ok
+    assert state.res_bus.vm_pu.max() <= 1.04
+
+
+def test_controllers_keep_their_taps_while_shunts_are_set():
+    DiscreteTapControl(net := settings_grid(0), 0, 1.01, 1.03)
+    result = reconfig.reconfigure(net, run_control=True, **BOTH)
+    assert set(changes_of(result).element) == {"shunt"}
+    assert result.loss_kw_after == pytest.approx(regulate(carried_out(net, result)))
+
+
+def test_a_higher_tap_restores_more_load():
+    net, options = two_feeders(km=5.0), {"outage": {"line": [0]}, "vmin": 0.91, "vmax": 1.05}
+    result = reconfig.reconfigure(net, adjust=["taps"], **options)
+    regulate(state := carried_out(net, result))
+    assert result.ok
+    assert state.res_bus.vm_pu.between(0.91, 1.05).all()
+    state.trafo["tap_pos"] = 0
+    regulate(state)
+    assert state.res_bus.vm_pu.min() < 0.91
+
+
+def test_what_cannot_be_set_is_named():
+    net = two_feeders()
+    net.trafo["tap_changer_type"] = None
+    pp.create_shunt(net, 0, -5.0, step=0)
+    result = reconfig.reconfigure(net, **BOTH)
+    said = " ".join(result.notes)
+    assert "trafo, row 0: the tap stays as found, as tap_changer_type is not set" in said
+    assert "shunt, row 0: the shunt belongs to transmission" in said
+    assert result.net.trafo.tap_pos[0] == result.net.shunt.step[0] == 0
