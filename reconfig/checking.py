@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from reconfig.adapter.validation.cleaning import read_table
 from reconfig.adapter.validation.faults import Fault
 from reconfig.engines.choice import AnyGrid, engine_for
-from reconfig.files.tables.findings import LOOSE_ENDS_KEY, LooseEnd, loose_ends_in
+from reconfig.files.tables.findings import LOOSE_ENDS_KEY, LooseEnd, in_own_names, loose_ends_in
 from reconfig.options import GridOptions, Options
 from reconfig.records import Layout
 from reconfig.report.json import plain
@@ -58,7 +58,11 @@ def check(net: AnyGrid, **keywords: Any) -> Check:
     engine = kind.of(grid, options)
     buses_by_kv = _by_level(engine.as_given(engine.before))
     return Check(
-        faults=(), cautions=engine.cautions, buses_by_kv=buses_by_kv, layout=engine.layout(), loose_ends=loose_ends
+        faults=(),
+        cautions=in_own_names(engine.cautions, net),
+        buses_by_kv=buses_by_kv,
+        layout=engine.layout(),
+        loose_ends=loose_ends,
     )
 
 

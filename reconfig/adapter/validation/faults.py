@@ -1,13 +1,16 @@
 """A fault in a network's data, and how faults are put into words."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from reconfig.support.arrays import Bools
 
 _MOST_ROWS = 5
+_PLACE = re.compile(r"Table (?P<table>\w+), rows? (?P<rows>\d+(?:, \d+)*)")
 
 
 @dataclass(frozen=True)
@@ -45,3 +48,15 @@ def sentences(faults: Iterable[Fault], most_rows: int = _MOST_ROWS) -> list[str]
     return [
         f"{place(table, rows, most_rows)}: {problem}; {remedy}." for (table, problem, remedy), rows in kinds.items()
     ]
+
+
+def with_names(text: str, net: Mapping[str, Any]) -> str:
+    """Give the rows of each `place` in a text by their names, for a network whose user has never seen an index."""
+
+    def named(found: re.Match[str]) -> str:
+        table, labels = net.get(found["table"]), [int(label) for label in found["rows"].split(", ")]
+        if not isinstance(table, pd.DataFrame) or "name" not in table or not pd.Index(labels).isin(table.index).all():
+            return found[0]
+        return f"{found['table'].capitalize()} {', '.join(map(str, table['name'].loc[labels]))}"
+
+    return _PLACE.sub(named, text)

@@ -37,6 +37,8 @@ _STATE_WORDS = [
 ]
 """Closed and open. These mean the same under any heading."""
 _NO_VALUE = {"", "na", "n/a", "nan", "null", "<null>", "none", "-", "\u2013"}
+_NEVER_THOUSANDS = ("_pu", "_percent")
+"""In these columns 1.025 can have only one meaning."""
 _NEVER_CALCULATED = "is a formula that was never calculated", "open the workbook in a spreadsheet, and save it"
 
 
@@ -85,7 +87,7 @@ def flags_in(cells: Sequence[Any], column: str) -> tuple[Floats, Misfits]:
     return flags, misfits
 
 
-def numbers_in(cells: Sequence[Any], decimals: Decimals, *, percent: bool) -> tuple[Floats, Misfits]:
+def numbers_in(cells: Sequence[Any], decimals: Decimals, column: str) -> tuple[Floats, Misfits]:
     """A blank is NaN, and so is a misfit."""
     misfits: Misfits = {}
     if isinstance(cells, np.ndarray) and cells.dtype.kind != "b":
@@ -97,14 +99,15 @@ def numbers_in(cells: Sequence[Any], decimals: Decimals, *, percent: bool) -> tu
         else:
             for at in held:
                 try:
-                    values[at] = _number(cells[at], decimals, percent=percent)
+                    values[at] = _number(cells[at], decimals, column)
                 except NoNumberError as error:
                     misfits[at] = error.args
     misfits |= dict.fromkeys(np.flatnonzero(np.isinf(values)).tolist(), ("is infinite", "give a finite number"))
     return np.where(np.isinf(values), np.nan, values), misfits
 
 
-def _number(cell: Any, decimals: Decimals, *, percent: bool) -> float:
+def _number(cell: Any, decimals: Decimals, column: str) -> float:
+    percent = column.endswith("_percent")
     if isinstance(cell, Percent):
         return float(f"{100 * cell:.15g}") if percent else float(cell)
     if isinstance(cell, str):
@@ -113,4 +116,6 @@ def _number(cell: Any, decimals: Decimals, *, percent: bool) -> float:
         if cell.strip().casefold() in _NO_VALUE:
             return np.nan
         cell = cell.rstrip("% \u00a0") if percent else cell
+        if column.endswith(_NEVER_THOUSANDS) and re.fullmatch(r"\d+[.,]\d{3}", cell, re.ASCII) and not decimals.mark:
+            return float(cell.replace(",", "."))
     return decimals.number(cell)

@@ -39,6 +39,8 @@ def check_choices(tables: Tables, settings: Settings) -> None:
 def check_rows(table: Table) -> None:
     if table.name in NEEDED and table.stored and not len(table):
         table.findings.faults.append(Fault(table.label, None, None, "it has no rows", "add them below the headings"))
+    elif table.stored and not len(table):
+        table.findings.remarks.append(f"Table {table.label} has no rows.")
     if table.name in ("loads", "generators"):
         table.need(np.isnan(table["p_mw"]), ["p_mw"], "p_kw or p_mw")
     if "parallel" in table:

@@ -1,13 +1,14 @@
 """What reading finds: faults, remarks, and places to look at in the GIS."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from reconfig.adapter.validation.faults import Fault, sentences
+from reconfig.adapter.validation.faults import Fault, sentences, with_names
 from reconfig.errors import InputError
+from reconfig.files.tables.settings import RECORD_KEY
 
 NOTES_KEY, LOOSE_ENDS_KEY = "reading_notes", "loose_ends"
 """The items of a network that hold the remarks and the loose ends."""
@@ -82,3 +83,10 @@ def loose_ends_note(loose_ends: Iterable[LooseEnd]) -> list[str]:
         f"{'; '.join(map(str, ends[:_MOST_LOOSE_ENDS]))}{rest}. `reconfig check --loose-ends ends.gpkg` writes them "
         "as a layer. To close a gap, move the end or raise --snap-m (snap_m in Python)."
     ]
+
+
+def in_own_names(texts: Iterable[str], net: object) -> tuple[str, ...]:
+    """Notes on a network, with the names of rows in place of their indices if it is from plain tables."""
+    if isinstance(net, Mapping) and RECORD_KEY in net:
+        return tuple(with_names(text, net) for text in texts)
+    return tuple(texts)

@@ -21,9 +21,9 @@ from reconfig.files.tables.layout import BUS_COLUMNS, TABLES
 from reconfig.files.tables.levels import bus_levels, check_voltages
 from reconfig.files.tables.network import Origin, build
 from reconfig.files.tables.opening import open_tables
+from reconfig.files.tables.parsing import read_table
 from reconfig.files.tables.settings import RECORD_KEY, Settings
 from reconfig.files.tables.states import States, check_flags, states_of
-from reconfig.files.tables.table import read_table
 from reconfig.files.tables.wiring import (
     Tables,
     Wiring,
@@ -52,8 +52,9 @@ def read_tables(path: Path, container: Container, settings: Settings) -> Reading
         stored = open_tables(path, container, settings, findings)
         tables = {name: read_table(name, stored.get(name), settings, findings) for name in TABLES}
         _check_each(tables, settings, all_opened=None not in stored.values())
-        reading = _connect(tables, settings)
-    if findings.faults:
+        is_whole = len(tables["lines"]) and all(stored.get(name, True) for name in ("buses", "transformers"))
+        reading = _connect(tables, settings) if is_whole else None
+    if findings.faults or not reading:
         raise findings.error(path)
     net = reading.net
     net.name, net[RECORD_KEY] = real(path).stem, settings.record(findings.system)

@@ -7,13 +7,9 @@ from typing import Any
 import numpy as np
 
 from reconfig.adapter.validation.faults import Fault, place
-from reconfig.files.spreadsheets.decimals import Decimals
-from reconfig.files.spreadsheets.sheets import SUMMARY, filled
-from reconfig.files.tables.cells import Misfits, flags_in, names_in, numbers_in
 from reconfig.files.tables.findings import Findings
-from reconfig.files.tables.headings import Matched, match_headings
-from reconfig.files.tables.layout import BUS_COLUMNS, SINGULARS, TABLES
-from reconfig.files.tables.settings import Settings
+from reconfig.files.tables.headings import Matched
+from reconfig.files.tables.layout import SINGULARS, TABLES
 from reconfig.files.tables.stored import Stored
 from reconfig.support.arrays import Bools, Ints, Records
 
@@ -60,10 +56,11 @@ class Table:
         return self.headings.found[column].text if column in self.headings.found else column
 
     def titles(self) -> Records:
-        """What to call each row: its name, or else its number."""
+        """What to call each row: its name, or else its position in a sheet or its id in a layer."""
         titles, word = self["name"].copy(), next(one for one, many in SINGULARS.items() if many == self.name)
         blank = titles == ""
-        titles[blank] = [f"{word} {row}" for row in self.rows[blank].tolist()]
+        numbers = np.arange(len(self)) if self.stored and self.stored.heading_row else self.rows
+        titles[blank] = [f"{word} {number}" for number in numbers[blank].tolist()]
         return titles
 
     def blame(self, where: Any, column: str | None, problem: str | Sequence[str], remedy: str) -> None:
@@ -105,81 +102,3 @@ class Table:
         self.kept = self.kept[rows]
         self.values = {column: values[rows] for column, values in self.values.items()}
         self.faulty = {column: done[rows] for column, done in self.faulty.items()}
-
-
-def read_table(name: str, stored: Stored | None, settings: Settings, findings: Findings) -> Table:
-    if stored is None:
-        return Table(name, findings)
-    table = Table(name, findings, stored, match_headings(name, stored, settings, findings), np.arange(len(stored.rows)))
-    found, kinds = table.headings.found, {column.name: column.kind for column in TABLES[name].values()}
-    cells = {column: stored.columns[heading.position] for column, heading in found.items()}
-    texts = [
-        cells[column] for column in found if kinds[column] == "number" and not isinstance(cells[column], np.ndarray)
-    ]
-    decimals, misfits = Decimals(texts, stored.delimiter), dict[str, Misfits]()
-    for column, heading in found.items():
-        if kinds[column] == "number":
-            values, misfits[column] = numbers_in(cells[column], decimals, percent=column.endswith("_percent"))
-            table.values[column] = (
-                values / round(1 / heading.factor) if _is_exact(heading.factor) else values * heading.factor
-            )
-        elif kinds[column] == "flag":
-            table.values[column], misfits[column] = flags_in(cells[column], column)
-        else:
-            table.values[column], misfits[column] = names_in(cells[column])
-    wanted = _holds_data(table, misfits)
-    totals = _totals(table, stored) & wanted
-    table.remark(totals, "left out, as a sum of other rows")
-    for column, faults in misfits.items():
-        for at, (problem, remedy) in faults.items():
-            table.blame([] if totals[at] else [at], column, f"{found[column].text} {problem}", remedy)
-    _check_unheaded(table, stored)
-    table.keep(wanted & ~totals)
-    return table
-
-
-def _is_exact(factor: float) -> bool:
-    """Dividing by 1000 gives the nearest float, where multiplying by 0.001 may not."""
-    return factor in (1e-3, 1e-6)
-
-
-def _holds_data(table: Table, misfits: dict[str, Misfits]) -> Bools:
-    held = np.zeros(len(table), dtype=bool)
-    if table.stored and table.stored.shapes is not None:
-        held |= np.not_equal(table.stored.shapes, np.array(None))
-    for column, values in table.values.items():
-        held |= values != "" if values.dtype == object else ~np.isnan(values)
-        held[list(misfits[column])] = True
-    return held if table.values else np.ones(len(table), dtype=bool)
-
-
-def _totals(table: Table, stored: Stored) -> Bools:
-    """Rows that begin with a word like Total and lie nowhere in the grid. A customer may well be called Total."""
-    totals = np.zeros(len(table), dtype=bool)
-    if table.has_shapes:
-        return totals
-    places = [table[column] for column in BUS_COLUMNS.get(table.name, ("name",))]
-    labels = [names_in(cells)[0] for cells in stored.columns[:2]]
-    for texts in (*labels, *places):
-        if SUMMARY.search("\n".join(texts).casefold()):
-            for at in (at for at, text in enumerate(texts) if SUMMARY.fullmatch(text.casefold())):
-                named = [names[at] for names in places if names[at] not in ("", texts[at])]
-                totals[at] |= not named and (table.name != "buses" or not _is_a_level(table["vn_kv"], at))
-    return totals
-
-
-def _is_a_level(levels: Records, at: int) -> bool:
-    return bool((levels == levels[at]).sum() > 1)
-
-
-def _check_unheaded(table: Table, stored: Stored) -> None:
-    """Past the last heading of a CSV file, a cell shows that a comma in a number or a name has shifted the row."""
-    headed = [at for at, heading in enumerate(stored.headings) if heading]
-    for at, cells in enumerate(stored.columns):
-        if headed and at > headed[0] and not stored.headings[at] and filled(cells):
-            rows = np.array([cell is not None for cell in cells])
-            if stored.delimiter and at > headed[-1]:
-                remedy = "add one; or, if a number or a name holds the separator, put it in quotation marks"
-                table.blame(rows, None, "it has a cell without a heading", remedy)
-            else:
-                table.remark(rows, f"column {at + 1} has no heading, and is not read")

@@ -114,6 +114,8 @@ def wiring_by_names(tables: Tables, drawn: Mapping[str, Bools]) -> Wiring:
 def _listed_buses(buses: Table) -> Records:
     names = buses["name"]
     buses.need(names == "", ["name"])
+    if "vn_kv" in buses:
+        buses.need(np.isnan(buses["vn_kv"]), ["vn_kv"])
     if (again := pd.Index(names).duplicated() & (names != "")).any():
         first_row = dict(zip(names[::-1], buses.rows[::-1], strict=True))
         problems = [f"row {first_row[name]} also has the name {name[:80]!r}" for name in names[again]]

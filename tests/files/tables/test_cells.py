@@ -122,6 +122,7 @@ def test_totals_are_left_out_but_no_customer_of_that_name(tmp_path):
     net = read(small(tmp_path, buses=buses, loads="name,bus,p_kw,pf|Total,B,400,0.8||Total:,,400,n. a."))
     assert net.load[["name", "p_mw", "q_mvar"]].round(9).to_numpy().tolist() == [["Total", 0.4, 0.3], ["B", 0.007, 0]]
     assert all(words in notes(net) for words in ("loads.csv, row 4: left out", "buses.csv, row 4: left", "are added"))
+    assert "Line A-B: the rating is unknown" in " ".join(reconfig.check(net).cautions)
 
 
 def test_all_faults_come_at_once_by_file_row_and_heading(tmp_path):
@@ -204,7 +205,7 @@ def test_beside_switches_an_open_or_switchable_line_is_operable(tmp_path):
     net = read(small(tmp_path, lines=lines, switches="line,bus|C-D,D", loads="bus,p_kw|B,100|C,100|D,900"))
     with pytest.warns(reconfig.ReconfigWarning):
         result = reconfig.reconfigure(net, effort="fast")
-    assert dict(result.switching[["name", "action"]].to_numpy()) == {"switch 2": "open", "D-A": "close"}
+    assert dict(result.switching[["name", "action"]].to_numpy()) == {"switch 0": "open", "D-A": "close"}
     assert any("count 1 km" in note for note in result.notes)
 
 
@@ -227,3 +228,9 @@ def test_a_file_of_credits_is_no_table(tmp_path):
     (tmp_path / "model.xml").write_text("<a/>")
     assert "Table" not in faults(tmp_path)
     assert len(read(small(tmp_path)).ext_grid) == 1
+
+
+def test_a_number_that_could_be_thousands_needs_a_hint(tmp_path):
+    assert read(small(tmp_path, sources="bus;vn_kv;vm_pu|A;10;1,025")).ext_grid.vm_pu[0] == 1.025
+    assert "could mark decimals or thousands" in faults(small(tmp_path, loads="bus;p_kw|B;1,025"))
+    assert "row 2: q_kvar says that it has no value" in notes(read(small(tmp_path, loads="bus,p_kw,q_kvar|B,1,NA")))

@@ -110,7 +110,7 @@ def test_a_point_that_meets_nothing_is_a_fault_with_its_distance(tmp_path):
         drawn(tmp_path, routes(a="0 3, 100 3"), loads="name,x,y,p_kw|Mill,50,43,1", switches="x,y|9,9")
     for words in (
         "Mill meets nothing, and lies 40.0 m from a",
-        "source 2 meets nothing, and lies 3.0",
+        "source 0 meets nothing, and lies 3.0",
         "6.0 m",
         "3 faults",
     ):
