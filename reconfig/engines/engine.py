@@ -169,6 +169,11 @@ class OtherLoads(ABC):
     def estimates(self, mode: Modes) -> list[Estimate]:
         """By case."""
 
+    @property
+    def unadjusted(self) -> "OtherLoads":
+        """The same grid with its taps and shunts as found; itself if the plan changes none."""
+        return self
+
     def breaks_limits(self, mode: Modes) -> bool:
         return any(each.excess is None or each.excess.any() for each in self.estimates(mode))
 

@@ -76,6 +76,11 @@ class Supply:
     def entry(self) -> Ints:
         return self._tracing.entry
 
+    @cached_property
+    def entries(self) -> list[int]:
+        """The same, for walking from pole to pole."""
+        return list(self.entry.tolist())
+
     @property
     def chords(self) -> Ints:
         return self._tracing.chords
@@ -183,9 +188,9 @@ class Wiring:
 
     def loop_of(self, wire: int, supply: Supply) -> Loop:
         """Along `wire`, up to where the two ways from the sources part, and down again."""
-        loop, ends = {wire: 1}, self._ends
+        loop, ends, entry = {wire: 1}, self._ends, supply.entries
         for pole, way in ((ends[0][wire], 1), (ends[1][wire], -1)):
-            while (arc := int(supply.entry[pole])) >= 0:
+            while (arc := entry[pole]) >= 0:
                 on, backwards = divmod(arc, 2)
                 if loop.pop(on, None) is None:
                     loop[on] = -way if backwards else way

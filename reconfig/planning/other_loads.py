@@ -21,7 +21,8 @@ def has_other_loads(engine: Engine) -> bool:
 
 def may_break_limits(engine: Engine, mode: Modes) -> bool:
     """Whether the plan breaks any limit at the other points. If not, their table can wait until it is asked for."""
-    return has_other_loads(engine) and not (mode == engine.found).all() and engine.other_loads.breaks_limits(mode)
+    stays = (mode == engine.found).all() and engine.other_loads.unadjusted is engine.other_loads
+    return has_other_loads(engine) and not stays and engine.other_loads.breaks_limits(mode)
 
 
 def operating_points(engine: Engine, mode: Modes) -> pd.DataFrame:
@@ -29,7 +30,8 @@ def operating_points(engine: Engine, mode: Modes) -> pd.DataFrame:
     if not has_other_loads(engine):
         return pd.DataFrame(columns=_COLUMNS)
     other, rows = engine.other_loads, []
-    for case, old, new in zip(other.cases, other.estimates(engine.found), other.estimates(mode), strict=True):
+    states = other.unadjusted.estimates(engine.found), other.estimates(mode)
+    for case, old, new in zip(other.cases, *states, strict=True):
         count, worst = (1, "no load flow") if old.converged and not new.converged else (0, "")
         if old.excess is not None and new.excess is not None and new.values is not None:
             fresh = np.where(old.excess > 0, 0, new.excess)

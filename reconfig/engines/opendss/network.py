@@ -168,12 +168,12 @@ class Network:
         rows, columns, values, wires_of = list[int](), list[int](), list[complex](), dict[int, list[int]]()
         for wire in np.flatnonzero((self.terminal == 1) & (phase >= 0)).tolist():
             wires_of.setdefault(int(branch[wire]), []).append(wire)
+        phases, bases = phase.tolist(), np.where(self.is_transformer, 1.0, self.base_kv[self.ends[:, 0]] ** 2).tolist()
         for number, wires in wires_of.items():
-            z, own = self.survey.branches[number].z, phase[wires]
-            base_ohm = 1.0 if self.is_transformer[number] else self.base_kv[self.ends[number, 0]] ** 2
+            z, own = self.survey.branches[number].z.tolist(), [phases[wire] for wire in wires]
             rows += [wire for wire in wires for _ in wires]
             columns += wires * len(wires)
-            values += (z[own][:, own] / base_ohm).ravel().tolist()
+            values += [z[one][other] / bases[number] for one in own for other in own]
         return csr_array((np.array(values, dtype=complex), (rows, columns)), shape=(len(branch), len(branch)))
 
     def _steps_down(self, wiring: Wiring) -> Modes:

@@ -1,6 +1,7 @@
 """How a worker surveys a compiled and solved model."""
 
 import json
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -147,6 +148,8 @@ def _chosen(collection: Any, name: str) -> Any:
 
 def _state_of(session: Session, name: str) -> tuple[bool, tuple[int, ...], tuple[bool, ...]]:
     opened, element = session.open_terminals(name), session.circuit.ActiveCktElement
+    if not opened:
+        return element.Enabled, opened, (True,) * element.NumPhases
     phases = range(1, element.NumPhases + 1)
     most_open = element.NumTerminals - 2
     return element.Enabled, opened, tuple(sum(element.IsOpen(end, k) for end in opened) <= most_open for k in phases)
@@ -154,13 +157,16 @@ def _state_of(session: Session, name: str) -> tuple[bool, tuple[int, ...], tuple
 
 def _terminals(element: Any) -> tuple[Terminal, ...]:
     """Conductors without a node go to 1, 2, 3 and so on, and those beyond the phases to the earth."""
-    default = [*range(1, element.NumPhases + 1), *[0] * (element.NumConductors - element.NumPhases)]
-    terminals = []
-    for written in element.BusNames:
-        bus, *nodes = written.split(".")
-        given = [int(node) if node.strip().isdecimal() else 0 for node in nodes[: len(default)]]
-        terminals.append((bus.casefold(), (*given, *default[len(given) :])))
-    return tuple(terminals)
+    phases, conductors = element.NumPhases, element.NumConductors
+    written = (name.partition(".") for name in element.BusNames)
+    return tuple((bus.casefold(), _nodes(dot + nodes, phases, conductors)) for bus, dot, nodes in written)
+
+
+@lru_cache(1024)
+def _nodes(written: str, phases: int, conductors: int) -> tuple[int, ...]:
+    default = [*range(1, phases + 1), *[0] * (conductors - phases)]
+    given = [int(node) if node.strip().isdecimal() else 0 for node in written.split(".")[1 : len(default) + 1]]
+    return (*given, *default[len(given) :])
 
 
 def _is_series(element: Element) -> bool:
@@ -209,10 +215,12 @@ def _series_ohm(active: Any, element: Element) -> Complexes:
     if not active.Enabled:
         return np.zeros((size, size), dtype=complex)
     admittance = np.asarray(active.Yprim).view(complex).reshape(len(element.terminals) * size, -1)
+    through = -admittance[:size, size : 2 * size]
     try:
-        return np.asarray(np.nan_to_num(np.linalg.inv(-admittance[:size, size : 2 * size])))
+        z = np.linalg.inv(through) if size > 1 or not through[0, 0] else 1 / through
     except np.linalg.LinAlgError:
         return np.zeros((size, size), dtype=complex)
+    return np.asarray(z if np.isfinite(z).all() else np.nan_to_num(z))
 
 
 def _windings(active: Any, element: Element) -> tuple[tuple[float, ...], Complexes]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from reconfig.errors import InputError
@@ -39,12 +40,13 @@ def statements(text: str) -> Iterator[tuple[int, str]]:
 def words_of(line: str) -> list[Word]:
     """The words up to a comment or an empty value, at either of which OpenDSS stops reading."""
     words, name, named = list[Word](), "", False
+    suspect = _CONTROL.search(line)
     for token, delimiter in _TOKEN.findall(line.strip(" \t")):
         quote = token[:1] if token[:1] in _CLOSERS else ""
         value = token[1:].removesuffix(_CLOSERS[quote]) if quote else token
         if not value:
             break
-        if _CONTROL.search(value):
+        if suspect and _CONTROL.search(value):
             raise InputError(f"{value[:30]!r} holds a control character. Remove it.")
         if delimiter == "=" and not named:
             name, named = value.lower(), True
@@ -54,6 +56,7 @@ def words_of(line: str) -> list[Word]:
     return words
 
 
+@lru_cache(4096)
 def quoted(value: str, quote: str = "") -> str:
     """`value` as one word, within `quote` if that can hold it."""
     if not quote and _IS_BARE.fullmatch(value):

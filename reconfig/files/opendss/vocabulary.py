@@ -106,6 +106,7 @@ def in_full(words: Sequence[Word], known: tuple[str, ...], what: str) -> Iterato
         yield Word(known[position], word.value, word.quote)
 
 
+@lru_cache(4096)
 def is_passed(kind: str, word: Word) -> bool:
     """Whether a property goes to the engine. Raises `InputError` for one that would load a library."""
     if _LIBRARY.search(word.name):

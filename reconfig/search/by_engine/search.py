@@ -31,7 +31,9 @@ _STAND_INS = 2
 _DESCENT_SHARE, _DESCENT_PATIENCE, _FLOOD_SHARE, _LIMITS_SHARE = 0.2, 0.04, 0.35, 0.25
 """Shares of the work: for the descent from a stand-in's state, and without a gain in it; for the flood from all states
 solved; and for each of the two searches that broken limits call for."""
-_CURVE_SHARE = 0.5
+_LARGE_CHECK_WORK, _LARGE_FLOOD_SHARE = 1e5, 0.05
+"""Where a check costs more than the first, the flood gets the second. It meets too few states there to find any."""
+_CURVE_SHARE = 0.25
 """For the saving curve, and again for a short plan."""
 _MOST_STUDIES = 12
 """The fault studies of states that lead only by their rough currents."""
@@ -51,7 +53,10 @@ class Search:
         best = explorer.explore([*starts, *map(explorer.trial, known)], self._free, _GLANCE_WORK, np.inf)
         self.exhaustive = explorer.exhausted
         """Whether every state that moves can reach is solved."""
-        self._least_loss = self._improved(best, self._free, _FLOOD_SHARE, _STAND_INS)
+        is_small = engine.check_work < _LARGE_CHECK_WORK
+        self._least_loss = self._improved(
+            best, self._free, _FLOOD_SHARE if is_small else _LARGE_FLOOD_SHARE, _STAND_INS
+        )
         self.exhaustive = explorer.exhausted
         self.allowed = self._count_allowed()
         """The number of allowed states, if all of them are solved."""
@@ -96,9 +101,11 @@ class Search:
 
     def _improved(self, best: Trial, goal: Goal, share: float, stand_ins: int) -> Trial:
         for _ in range(0 if self.exhaustive else stand_ins):
-            if trial := self._from_stand_in(best, rated=goal is not self._free):
+            if trial := self._from_stand_in(base := best, rated=goal is not self._free):
                 self.stand_in_kw.append(trial.loss_kw)
                 best = min(best, self._descended(trial, goal), key=goal.of)
+            if best is base:
+                break
         if self.exhaustive:
             return self.explorer.best(goal)
         return self.explorer.explore(list(self.explorer.trials.values()), goal, share * self.work, np.inf)
