@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -22,6 +23,8 @@ FREE_BYTES = 16 * 2**20
 """So much may be unpacked whatever the ratio."""
 
 _WORKBOOK_PARTS = ("[Content_Types].xml", "xl/", "mimetype")
+_HEADER_BYTES = 2**14
+_WHOLE_SET = (rb"/(EquipmentCore|CoreEquipment)", rb"/SteadyStateHypothesis")
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, OverflowError)
 
 
@@ -36,14 +39,15 @@ class Member:
 
 
 def is_cgmes(path: Path) -> bool:
-    """Whether the path is to be read as a set: a folder, or a zip that is no workbook."""
+    """Whether the path is to be read as a set: a folder, a zip that is no workbook, or all profiles in one file."""
     try:
         if not path.is_file():
             return path.is_dir()
         with path.open("rb") as file:
-            if file.read(len(ZIP_MARK)) == ZIP_MARK:
+            if (head := file.read(_HEADER_BYTES)).startswith(ZIP_MARK):
                 with zipfile.ZipFile(file) as archive:
                     return not any(name.startswith(_WORKBOOK_PARTS) for name in archive.namelist())
+            return path.suffix.casefold() in XML_SUFFIXES and all(re.search(uri, head) for uri in _WHOLE_SET)
     except zipfile.BadZipFile:
         return path.suffix.casefold() == ".zip"
     except _DAMAGED:
@@ -75,6 +79,8 @@ def folder_files(folder: Path) -> list[Path]:
 def members_of(path: Path) -> list[Member]:
     if not path.is_dir():
         content = read_bytes(path)
+        if path.suffix.casefold() in XML_SUFFIXES and not content.startswith(ZIP_MARK):
+            return [Member((path.name,), content)]
         return list(_Unpacker(len(content)).unzip((), content))
     files = [file for file in folder_files(path) if file.is_file()]
     if (stored_bytes := sum(file.stat().st_size for file in files)) > MAX_BYTES:

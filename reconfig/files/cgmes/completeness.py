@@ -1,22 +1,12 @@
-"""Gaps in a set, named here because pandapower's converter would fail on them, or drop equipment without a word."""
-
-from collections import Counter
-
-from pandapower import pandapowerNet
+"""Gaps in a set that leave it open what is connected, or in which state."""
 
 from reconfig.errors import InputError
-from reconfig.files.cgmes.equipment import EARTHING, SWITCHES, equipment_tables
-from reconfig.files.cgmes.model import CimObject, Model, node_of
-from reconfig.files.source import warn
+from reconfig.files.cgmes.equipment import LINES, LOADS, SWITCHES, WITHOUT_POWER, is_connected
+from reconfig.files.cgmes.model import CimObject, Model
 
-_TWO_ENDED = (*SWITCHES, "ACLineSegment", "EquivalentBranch", "SeriesCompensator")
-_NEEDED_IN_SSH = {
-    **dict.fromkeys(SWITCHES, "open"),
-    **dict.fromkeys(("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply"), "p"),
-}
-_WITHOUT_POWER = (*EARTHING, "BusbarSection", "Junction", "Connector")
-_CONVERTERS = ("CsConverter", "VsConverter")
-_BOUNDARY = "Add the boundary profile (EQ_BD, and in 2.4.15 TP_BD too) that the model was exported with."
+ADD_BOUNDARY = "Add the boundary profile (EQ_BD, and in 2.4.15 TP_BD too) that the model was exported with."
+STATE_OR_NORMAL = {**dict.fromkeys(SWITCHES, ("open", "normalOpen")), **dict.fromkeys(LOADS, ("p", "pfixed"))}
+"""What SSH must give for each class, and the value of EQ that may stand in for it."""
 
 
 def check_complete(model: Model) -> None:
@@ -24,39 +14,28 @@ def check_complete(model: Model) -> None:
         raise InputError("its EQ profile has no terminals, so there is no network. Export it again.")
     for terminal in model.of_kind("Terminal"):
         _check_terminal(terminal, model)
-    for item in model.objects.values():
-        if item.kind in _TWO_ENDED and (count := len(model.terminals.get(item.id, []))) != 2:
+    for item in model.of_kind(*SWITCHES, *LINES):
+        if (count := len(model.terminals.get(item, []))) != 2:
             raise InputError(f"{item} has {count} terminal(s), and needs 2. Repair it in the EQ profile.")
-        if (needed := _NEEDED_IN_SSH.get(item.kind)) and needed not in item.values:
-            raise InputError(f"the SSH profile gives no {needed!r} for {item}. Export EQ and SSH of the same model.")
-        if (voltage := item.values.get("BaseVoltage")) and voltage not in model.objects:
-            raise InputError(f"{item} has the base voltage {voltage}, which is not in the set. {_BOUNDARY}")
+    stated = list(model.of_kind(*STATE_OR_NORMAL))
+    any_given = any(STATE_OR_NORMAL[item.kind][0] in item.values for item in stated)
+    for item in stated:
+        state, normal = STATE_OR_NORMAL[item.kind]
+        if state not in item.values and not (any_given and normal in item.values):
+            raise InputError(f"the SSH profile gives no {state!r} for {item}. Export EQ and SSH of the same model.")
 
 
 def _check_terminal(terminal: CimObject, model: Model) -> None:
-    if (equipment := model.objects.get(terminal.values.get("ConductingEquipment", ""))) is None:
+    if (equipment := model.linked(terminal, "ConductingEquipment")) is None:
         raise InputError(f"{terminal} belongs to no equipment in the set. Repair it in the EQ profile.")
-    if node := node_of(terminal):
-        if node not in model.objects:
-            raise InputError(f"{equipment} ends at the node {node}, which is not in the set. {_BOUNDARY}")
-    elif any(document.profile == "tp" for document in model.documents):
-        raise InputError(f"{equipment} has a terminal ({terminal.id}) without a node in EQ or TP. Connect it.")
-    else:
+    if terminal in model.nodes or equipment.kind in WITHOUT_POWER:
+        return
+    if node := terminal.values.get("ConnectivityNode") or terminal.values.get("TopologicalNode"):
+        raise InputError(f"{equipment} ends at the node {node}, which is not in the set. {ADD_BOUNDARY}")
+    if not model.with_profile("tp") and (model.is_bus_branch or is_connected(terminal)):
         raise InputError(
             f"the set lacks the profile TP (topology), which a bus-branch model needs: {equipment} has a terminal "
             "without a ConnectivityNode. Export it again with TP."
         )
-
-
-def check_converted(net: pandapowerNet, model: Model) -> None:
-    """A branch that did not arrive is an error, since it changes what is connected. Other equipment is a warning."""
-    arrived = {origin for table in equipment_tables(net).values() for origin in table["origin_id"]}
-    expected = (*_WITHOUT_POWER, *(_CONVERTERS if len(net.dcline) else ()))
-    lost = [model.objects[key] for key in model.terminals if key not in arrived]
-    lost = [item for item in lost if item.kind not in expected]
-    for item in lost:
-        if len(model.terminals[item.id]) > 1:
-            raise InputError(f"pandapower cannot convert {item}, which joins nodes. Replace it in the model.")
-    if lost:
-        counts = ", ".join(f"{count} {kind}" for kind, count in Counter(item.kind for item in lost).items())
-        warn(f"The load flow leaves out what pandapower cannot convert: {counts}. The first is {lost[0]}.")
+    if is_connected(terminal):
+        raise InputError(f"{equipment} has a terminal ({terminal.id}) without a node in EQ or TP. Connect it.")

@@ -1,14 +1,10 @@
-"""What CIM's classes of equipment mean for switching."""
+"""CIM's classes of equipment, and what the states in SSH mean for each."""
 
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-from pandapower import pandapowerNet
-from pandapower.topology import connected_component, create_nxgraph
+from networkx.utils import UnionFind
 
-from reconfig.files.cgmes.model import CimObject, Model, node_of
-from reconfig.files.source import warn
+from reconfig.files.cgmes.model import CimObject, Model
 
 
 class Device(NamedTuple):
@@ -25,76 +21,60 @@ SWITCHES = {
     "Disconnector": Device("DS", True),
     "Sectionaliser": Device("DS", True),
     "Switch": Device("switch", True),
+    "ProtectedSwitch": Device("switch", True),
     "Fuse": Device("fuse", False),
     "Jumper": Device("jumper", False),
 }
+LINES = ("ACLineSegment", "SeriesCompensator", "EquivalentBranch")
+BRANCHES = (*LINES, "PowerTransformer")
+LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply")
+CONVERTERS = ("CsConverter", "VsConverter")
 EARTHING_SWITCH = "GroundDisconnector"
 EARTHING = (EARTHING_SWITCH, "Ground", "GroundingImpedance", "PetersenCoil")
-
-
-def equipment_tables(net: pandapowerNet) -> dict[str, pd.DataFrame]:
-    """The tables whose rows are CIM objects with a state."""
-    return {
-        key: table
-        for key, table in net.items()
-        if isinstance(table, pd.DataFrame) and "origin_id" in table and state_column(key) in table
-    }
-
-
-def state_column(table: str) -> str:
-    return "closed" if table == "switch" else "in_service"
+CONNECTORS = ("BusbarSection", "Junction", "Connector")
+WITHOUT_POWER = (*EARTHING, *CONNECTORS)
 
 
 def is_available(item: CimObject) -> bool:
-    return item.flag("inService", default=True)
+    return item.flag("inService", default=item.flag("normallyInService", default=True))
 
 
-def mark_equipment(net: pandapowerNet, model: Model) -> None:
-    """Give each row its mRID and its true class, and say what may be operated."""
-    for key, table in equipment_tables(net).items():
-        items = [model.objects[origin] for origin in table["origin_id"]]
-        if not items:
-            continue
-        table["mrid"] = [item.mrid for item in items]
-        table["origin_class"] = [item.kind for item in items]
-        table["name"] = table["name"].astype(object).where(table["name"].notna(), table["mrid"])
-        table[state_column(key)] &= np.array([is_available(item) for item in items])
-        if key == "line":
-            table["switchable"] = [is_available(item) for item in items]
-        elif key == "switch":
-            table["type"] = [SWITCHES[item.kind].type for item in items]
-            table["switchable"] = [
-                SWITCHES[item.kind].operable and is_available(item) and not item.flag("locked") for item in items
-            ]
+def is_connected(terminal: CimObject) -> bool:
+    return terminal.flag("connected", default=True)
 
 
-def set_earthing_aside(net: pandapowerNet, model: Model) -> None:
-    """Drop the nodes behind earthing switches, and hold all that could energise an earthed section.
+def is_on(item: CimObject, model: Model) -> bool:
+    return is_available(item) and all(map(is_connected, model.terminals.get(item, [])))
 
-    Earthing switches are no rows of `net.switch`, where each would make its bay look like a busbar that branches.
+
+def is_closed(switch: CimObject, model: Model) -> bool:
+    return is_on(switch, model) and not switch.flag("open", default=switch.flag("normalOpen", default=True))
+
+
+def behind_open_switches(model: Model) -> dict[CimObject, list[CimObject]]:
+    """The branches' terminals that are disconnected only in that switches are open, each with those switches.
+
+    Some exporters mark a terminal so whenever it has no path to a busbar. Nothing else in use is on its side of the
+    switches, so to connect it joins nothing.
     """
-    earthing, working = set[str](), set[str]()
-    for equipment, terminals in model.terminals.items():
-        (earthing if model.objects[equipment].kind in EARTHING else working).update(map(node_of, terminals))
-    net.bus = net.bus[~net.bus["origin_id"].isin(earthing - working)].copy()
-    closed = [switch for switch in model.of_kind(EARTHING_SWITCH) if _is_closed(switch, model)]
-    graph = create_nxgraph(net) if closed else None
-    for switch in closed:
-        nodes = [node_of(terminal) for terminal in model.terminals.get(switch.id, [])]
-        section = {
-            bus
-            for start in net.bus.index[net.bus["origin_id"].isin(nodes)]
-            for bus in connected_component(graph, start)
-        }
-        if section & {*net.ext_grid["bus"][net.ext_grid["in_service"]], *net.gen["bus"][net.gen["slack"]]}:
-            warn(f"{switch} is closed on a part that has supply. That is taken for the earthing of a star point.")
-            continue
-        for key, ends in (("switch", ["bus", "element"]), ("line", ["from_bus", "to_bus"])):
-            if (touching := net[key][ends].isin(section).any(axis=1)).any():
-                net[key].loc[touching, "switchable"] = False
-        warn(f"{switch} is closed, so the switches around the earthed section stay as they are.")
-
-
-def _is_closed(switch: CimObject, model: Model) -> bool:
-    connected = all(terminal.flag("connected", default=True) for terminal in model.terminals.get(switch.id, []))
-    return connected and not switch.flag("open", default=switch.flag("normalOpen", default=True))
+    ends = {
+        item: [model.nodes[terminal] for terminal in terminals if terminal in model.nodes]
+        for item, terminals in model.terminals.items()
+        if item.kind in SWITCHES
+    }
+    bays, around, within = UnionFind(), dict[CimObject, list[CimObject]](), dict[CimObject, list[CimObject]]()
+    opened = [switch for switch in ends if not is_closed(switch, model)]
+    for switch in ends.keys() - opened:
+        bays.union(*ends[switch])
+    for switch in opened:
+        for node in ends[switch]:
+            around.setdefault(bays[node], []).append(switch)
+    for item, terminals in model.terminals.items():
+        if item.kind in BRANCHES or (item.kind not in (*SWITCHES, *WITHOUT_POWER) and is_on(item, model)):
+            for terminal in filter(model.nodes.__contains__, terminals):
+                within.setdefault(bays[model.nodes[terminal]], []).append(terminal)
+    return {
+        terminal: around[bay]
+        for bay, (terminal, *others) in within.items()
+        if bay in around and not others and not is_connected(terminal)
+    }

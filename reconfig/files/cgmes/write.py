@@ -9,10 +9,12 @@ from pandapower import pandapowerNet
 
 from reconfig.files.cgmes.archive import Member, write_zip
 from reconfig.files.cgmes.changes import Change, changes_between
-from reconfig.files.cgmes.documents import MD, NAMESPACES, RDF, Document, xml_library
-from reconfig.files.cgmes.model import Model, id_of, local_name, read_model
+from reconfig.files.cgmes.documents import MD, RDF, Document, xml_library
+from reconfig.files.cgmes.editing import Editor, new_child
+from reconfig.files.cgmes.model import Model, read_model
 from reconfig.files.cgmes.read import net_of
-from reconfig.files.source import blame, collected_warnings, warn
+from reconfig.files.cgmes.topology import split_buses
+from reconfig.files.source import blame, collected_warnings
 
 
 def write_cgmes(net: pandapowerNet, target: Path, original: Path, encoding: str | None) -> None:
@@ -20,49 +22,36 @@ def write_cgmes(net: pandapowerNet, target: Path, original: Path, encoding: str 
     with blame(original), collected_warnings():  # Reading it has already given them.
         model = read_model(original, encoding)
         found = net_of(model)
-    changes = changes_between(found, net, model)
-    edited = _edit(model, changes)
-    stale = _stale(model) if changes else []
-    dropped = {document.member for document in stale}
-    edited_members = {document.member.content: document for document in _renew_headers(model, edited, stale)}
+    changes, editor = changes_between(found, net, model), Editor(model)
+    for item, attribute, value in changes:
+        document = item.documents.get("ssh") or _hypothesis_for(item.documents.get("eq"), model.with_profile("ssh"))
+        editor.set(document, item, attribute, value)
+    stale = _stale(model, changes) if changes else []
+    if any(document not in stale for document in model.with_profile("tp")):
+        split_buses(editor, changes)
+    for document in model.with_profile("sv") if changes else ():
+        if document not in stale:
+            editor.remove_state_variables(document)
+    dropped = {document.member.content for document in stale}
+    renewed = {document.member.content: document for document in _renew_headers(model, editor.edited, stale)}
     write_zip(
         [
-            _saved(member, edited_members[member.content]) if member.content in edited_members else member
+            _saved(member, renewed[member.content]) if member.content in renewed else member
             for member in model.members
-            if member not in dropped
+            if member.content not in dropped
         ],
         target,
     )
 
 
-def _stale(model: Model) -> list[Document]:
-    """A bus-branch model has its buses in TP, and no switching moves a terminal to another one."""
-    if not model.needs_topology:
-        return [document for document in model.documents if document.profile in ("tp", "sv")]
-    if any("eq" in node.documents for node in model.of_kind("ConnectivityNode")):
-        warn("The TP profile is kept, since some terminals have no other node. Run your topology processor on the set.")
-    return [document for document in model.documents if document.profile == "sv"]
-
-
-def _edit(model: Model, changes: list[Change]) -> list[Document]:
-    """Make the changes in the XML trees, and list the documents that they are in."""
-    cim = f"{{{NAMESPACES[model.version]}}}"
-    hypotheses = [document for document in model.documents if document.profile == "ssh"]
-    described: dict[tuple[Member, str], list[Any]] = {}
-    for document in hypotheses:
-        for element in document.root.iterchildren("{*}*"):
-            described.setdefault((document.member, id_of(element)), []).append(element)
-    edited: dict[Member, Document] = {}
-    for change in changes:
-        item, name = change.item, change.attribute.partition(".")[2]
-        document = item.documents.get("ssh") or _hypothesis_for(item.documents.get("eq"), hypotheses)
-        if not (elements := described.setdefault((document.member, item.id), [])):
-            elements.append(_child(document.root, cim + item.kind, {f"{RDF}about": f"#{item.id}"}))
-        entries = [entry for element in elements for entry in element.iterchildren("{*}*") if local_name(entry) == name]
-        for entry in entries or [_child(elements[0], cim + change.attribute)]:
-            entry[:], entry.text = [], str(change.value).lower()
-        edited[document.member] = document
-    return list(edited.values())
+def _stale(model: Model, changes: list[Change]) -> list[Document]:
+    """TP stays if no switch has moved, or if a reader takes the buses from it."""
+    is_node_breaker = all(document.declares_nodes for document in model.with_profile("eq")) and all(
+        "ConnectivityNode" in terminal.values for terminal in model.nodes
+    )
+    is_switched = any(isinstance(change.value, bool) for change in changes)
+    outdated = {"sv", "tp"} if is_node_breaker and is_switched else {"sv"}
+    return [document for document in model.documents if document.profiles and outdated >= set(document.profiles)]
 
 
 def _hypothesis_for(equipment: Document | None, hypotheses: list[Document]) -> Document:
@@ -107,20 +96,12 @@ def _supersede(document: Document) -> str:
     }
     for name, text in texts.items():
         entry = header.find(f"{MD}Model.{name}")
-        (_child(header, f"{MD}Model.{name}") if entry is None else entry).text = text
+        (new_child(header, f"{MD}Model.{name}") if entry is None else entry).text = text
     for entry in header.findall(f"{MD}Model.Supersedes"):
         header.remove(entry)
     if old:
-        _child(header, f"{MD}Model.Supersedes", {f"{RDF}resource": old})
+        new_child(header, f"{MD}Model.Supersedes", {f"{RDF}resource": old})
     return new
-
-
-def _child(parent: Any, tag: str, attributes: dict[str, str] | None = None) -> Any:
-    """A new last child, indented like the others."""
-    child = xml_library().SubElement(parent, tag, attributes)
-    if (previous := child.getprevious()) is not None:
-        child.tail, previous.tail = previous.tail, parent.text
-    return child
 
 
 def _saved(member: Member, document: Document) -> Member:

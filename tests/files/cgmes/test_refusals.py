@@ -30,7 +30,6 @@ def test_a_missing_profile_is_named(save, profile, message):
         ("SSH", "md:FullModel", "md:DifferenceModel", "difference model"),
         ("EQ", "cim:Substation", "cim:ACLineSegmentPhase", "phase by phase"),
         ("EQ", "CIM/EquipmentCore", "LTDS/Equipment", "LTDS"),
-        ("SSH", "/1/1<", "/1/1/Topology<", "SSH, TP in one file"),
         ("SSH", CIM["2.4.15"], CIM["3.0"], "mixes versions"),
         ("SSH", "</rdf:RDF>", "", r"ring_SSH.xml: .*not well-formed.*line \d+"),
         ("SSH", '"#_S1"', '"#_other"', "no 'open' for LoadBreakSwitch 'S1 Süd'"),

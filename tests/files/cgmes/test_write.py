@@ -9,7 +9,8 @@ from reconfig.adapter.select import with_mrids
 from reconfig.cli import app
 from reconfig.errors import InputError, ReconfigWarning
 from reconfig.studies.batch_cases import case_of
-from tests.files.cgmes.sets import Ring, changed, statements, unzipped, zipped
+from tests.files.cgmes import powsybl
+from tests.files.cgmes.sets import Ring, changed, merged, statements, unzipped, zipped
 from tests.slow import slow_after
 
 
@@ -135,3 +136,43 @@ def test_a_batch_writes_a_folder_as_a_zip_and_knows_it_by_its_content(tmp_path, 
     assert case_of(folder, None).key == key
     (folder / "ring_SV.xml").unlink()
     assert case_of(folder, None).key != key
+
+
+def test_closing_a_switch_connects_the_line_that_it_alone_held_off(tmp_path):
+    ring = Ring()
+    ring.put("SSH", "Terminal", "L4-1", {"ACDCTerminal.connected": False})
+    source, output = ring.save(tmp_path), tmp_path / "out.zip"
+    net = reconfig.read_grid(source)
+    assert net.line["in_service"].all()
+    set_state(net, "switch", "S4", True)
+    reconfig.write_grid(net, output, like=source)
+    assert changed(source, output) == {("S4", "open"): "false", ("L4-1", "connected"): "true"}
+
+
+def test_a_switch_within_a_bus_of_a_bus_branch_model_has_no_row(tmp_path):
+    ring = Ring(switches=None, bus_branch=True)
+    ring.equipment("Disconnector", "Bay", ["N1", "N1"], ssh={"Switch.open": False})
+    assert reconfig.read_grid(ring.save(tmp_path)).switch.empty
+
+
+@pytest.mark.parametrize("one_file", [False, True])
+def test_a_tp_that_must_stay_gets_the_buses_of_the_plan(tmp_path, ring_losses_kw, one_file):
+    ring = Ring()
+    ring.declares_nodes = False
+    for section in range(4):
+        del ring.objects["TP"][f"_top-J{section}"]
+        for terminal in (f"S{section}-2", f"L{section}-1"):
+            ring.put("TP", "Terminal", terminal, {"TopologicalNode": f"#_top-N{section}"})
+    ring.put("SV", "SvVoltage", "old", {"TopologicalNode": "#_top-N1", "v": 20})
+    source, output = tmp_path / "ring.zip", tmp_path / "out.zip"
+    source.write_bytes(zipped({"ring.xml": merged(ring.files())} if one_file else ring.files()))
+    net = reconfig.read_grid(source)
+    set_state(net, "switch", "S4", True)
+    set_state(net, "switch", "S2", False)
+    reconfig.write_grid(net, output, like=source)
+    written = unzipped(output)
+    buses = statements(written["ring.xml" if one_file else "ring_TP.xml"])
+    assert buses["S2-1", "TopologicalNode"] != buses["S2-2", "TopologicalNode"] == buses["L2-1", "TopologicalNode"]
+    assert not any(b"SvVoltage" in content for content in written.values())
+    if not one_file:
+        assert powsybl.loss_kw(powsybl.solved(output, "Grid")) == pytest.approx(ring_losses_kw[2], rel=1e-5)
