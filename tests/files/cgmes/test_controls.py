@@ -61,7 +61,7 @@ def test_taps_and_sections_are_written_as_powsybl_reads_them(tmp_path, loss_kw):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*stays idle")
+@pytest.mark.filterwarnings("ignore:.*stays? idle")
 def test_the_taps_move_only_when_asked_and_the_plan_has_them(tmp_path):
     source, output = regulated(targetDeadband=0.4).save(tmp_path), tmp_path / "out.zip"
     net = reconfig.read_grid(source)
