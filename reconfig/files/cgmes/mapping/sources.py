@@ -54,7 +54,7 @@ def _claim(draft: Draft, feed: Feed) -> int | None:
         return _INFEED
     if item.kind == "EnergySource":
         return _ENERGY_SOURCE if target_at(draft, feed.bus, item.number("voltageMagnitude")) else None
-    if feed.target and item.kind in (MACHINE, EQUIVALENT, "VsConverter", "PowerElectronicsConnection"):
+    if feed.target and item.kind in (MACHINE, EQUIVALENT, "VsConverter"):
         return _REGULATING
     if item.kind == MACHINE or (item.kind == EQUIVALENT and feed.row.cells["p_mw"] > 0):
         return _UNREGULATED
@@ -84,7 +84,7 @@ def _make_source(draft: Draft, feed: Feed) -> None:
         feed.target = Target(feed.bus, 1.0)
         if row.cells["in_service"]:
             draft.remark(item, "it is a source without a voltage target, so it has the nominal voltage")
-    row.table = "gen" if item.kind in (MACHINE, "PowerElectronicsConnection") else "ext_grid"
+    row.table = "gen" if item.kind == MACHINE else "ext_grid"
     row.cells |= {"slack": True, "vm_pu": feed.target.vm_pu, "slack_weight": item.positive("referencePriority", 1.0)}
     row.cells["va_degree"] = math.degrees(item.number("voltageAngle", 0.0))
 
