@@ -47,7 +47,8 @@ def is_cgmes(path: Path) -> bool:
             if (head := file.read(_HEADER_BYTES)).startswith(ZIP_MARK):
                 with zipfile.ZipFile(file) as archive:
                     return not any(name.startswith(_WORKBOOK_PARTS) for name in archive.namelist())
-            return path.suffix.casefold() in XML_SUFFIXES and all(re.search(uri, head) for uri in _WHOLE_SET)
+            letters = head.replace(b"\0", b"")  # It may be UTF-16.
+            return path.suffix.casefold() in XML_SUFFIXES and all(re.search(uri, letters) for uri in _WHOLE_SET)
     except zipfile.BadZipFile:
         return path.suffix.casefold() == ".zip"
     except _DAMAGED:

@@ -112,7 +112,7 @@ def test_one_file_may_hold_all_profiles_and_a_manifest_is_passed_over(tmp_path, 
     files = Ring("3.0").files()
     manifest = f'<rdf:RDF xmlns:rdf="{RDF}" xmlns:dcat="http://www.w3.org/ns/dcat#"><dcat:Catalog/></rdf:RDF>'
     (tmp_path / "ring.zip").write_bytes(zipped(files | {"manifest.xml": manifest}))
-    (tmp_path / "ring.xml").write_bytes(merged(files))
+    (tmp_path / "ring.xml").write_bytes(merged(files).decode().encode("utf-16"))
     for name in ("ring.zip", "ring.xml"):
         assert loss_kw(reconfig.read_grid(tmp_path / name)) == pytest.approx(ring_losses_kw[-1], rel=1e-6)
 
