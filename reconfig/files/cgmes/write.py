@@ -46,9 +46,8 @@ def write_cgmes(net: pandapowerNet, target: Path, original: Path, encoding: str 
 
 def _stale(model: Model, changes: list[Change]) -> list[Document]:
     """TP stays if no switch has moved, or if a reader takes the buses from it."""
-    is_node_breaker = all(document.declares_nodes for document in model.with_profile("eq")) and all(
-        "ConnectivityNode" in terminal.values for terminal in model.nodes
-    )
+    is_declared = all(part.declares_nodes for part in (*model.with_profile("eq"), *model.with_profile("eq_bd")))
+    is_node_breaker = is_declared and all("ConnectivityNode" in terminal.values for terminal in model.nodes)
     is_switched = any(isinstance(change.value, bool) for change in changes)
     outdated = {"sv", "tp"} if is_node_breaker and is_switched else {"sv"}
     return [document for document in model.documents if document.profiles and outdated >= set(document.profiles)]

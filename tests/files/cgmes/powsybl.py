@@ -79,7 +79,7 @@ class Grid:
             self.network.update_3_windings_transformers(id=f"{name}-T", connected3=False)
 
     def _feeder(self, name, head):
-        places = [f"{name}-{number}" for number in range(self.rng.randint(2, 4))]
+        places = [f"{name}-{number}" for number in range(5 if name == "A0" else self.rng.randint(2, 4))]
         for before, place in zip([head, *places], places, strict=False):
             self._level(place, 20)
             self._line(f"{place}-line", before, place)
@@ -99,7 +99,8 @@ class Grid:
     def _plant(self, places):
         steady, regulating, linear, stepped = self.rng.sample(places, 4)
         self._generator("steady", steady, self.rng.uniform(0.2, 1.5))
-        self._generator("regulating", regulating, 0.5, kv=self.rng.uniform(19.8, 20.8), most_mvar=0.6)
+        kv, most_mvar = self.rng.choice([(20.3, 50), (23, 0.6)])  # Never at its limit, or always.
+        self._generator("regulating", regulating, 0.5, kv=kv, most_mvar=most_mvar)
         shunt = {"id": "linear", "model_type": "LINEAR", "section_count": 2} | self._bay(linear)
         model = {"id": "linear", "g_per_section": 0, "b_per_section": 5e-4, "max_section_count": 3}
         self.network.create_shunt_compensators(_frame([shunt]), linear_model_df=_frame([model]))

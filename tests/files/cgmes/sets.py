@@ -17,7 +17,10 @@ PROFILES = {
     "SV": ("StateVariables/4/1", "StateVariables-EU/3.0", ["TP", "SSH"]),
     "GL": ("GeographicalLocation/2/1", "GeographicalLocation-EU/3.0", ["EQ"]),
 }
-OPERATION = "http://entsoe.eu/CIM/EquipmentOperation/3/1"
+OPERATION = {
+    "EQ": "http://entsoe.eu/CIM/EquipmentOperation/3/1",
+    "EQ_BD": "http://entsoe.eu/CIM/EquipmentBoundaryOperation/3/1",
+}
 LOADS_MW = {1: 1.0, 2: 0.6, 3: 1.4, 4: 2.0}
 SECTIONS = 5
 """Section k has the switch Sk at bus k, and then the line Lk to the next bus. The last one is open."""
@@ -32,7 +35,7 @@ class Ring:
 
     def __init__(self, version="2.4.15", *, switches=("LoadBreakSwitch",) * SECTIONS, bus_branch=False):
         self.version, self.bus_branch, self.objects = version, bus_branch, {name: {} for name in PROFILES}
-        self.declares_nodes = version == "2.4.15" and not bus_branch
+        self.declaring_nodes = set(OPERATION) if version == "2.4.15" and not bus_branch else set()
         self.put("EQ", "GeographicalRegion", "land", {"IdentifiedObject.name": "Land"})
         self.put("EQ", "SubGeographicalRegion", "county", {"IdentifiedObject.name": "County", "Region": "#_land"})
         self.put("EQ", "Substation", "station", {"IdentifiedObject.name": "Süd", "Region": "#_county"})
@@ -157,7 +160,7 @@ class Ring:
             '<?xml version="1.0" encoding="UTF-8"?>',
             f'<rdf:RDF xmlns:cim="{CIM[self.version]}" xmlns:md="{MD}" xmlns:rdf="{RDF}">',
             f'<md:FullModel rdf:about="urn:uuid:{profile}"><md:Model.profile>{uri}</md:Model.profile>',
-            *[f"<md:Model.profile>{OPERATION}</md:Model.profile>"] * (profile == "EQ" and self.declares_nodes),
+            *(f"<md:Model.profile>{OPERATION[name]}</md:Model.profile>" for name in self.declaring_nodes & {profile}),
             "<md:Model.created>2020-01-01T00:00:00Z</md:Model.created><md:Model.version>007</md:Model.version>",
             "<md:Model.modelingAuthoritySet>http://example.org/ring</md:Model.modelingAuthoritySet>",
             "<md:Model.scenarioTime>2020-01-02T00:00:00Z</md:Model.scenarioTime>",

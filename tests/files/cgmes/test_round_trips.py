@@ -14,7 +14,7 @@ SOURCES = ("A-infeed", "B-infeed")
 FORMS = [("2.4.15", True), ("3.0", False), ("3.0", True), ("2.4.15", False)]
 
 
-@pytest.mark.parametrize("case", slow_after(2, list(itertools.product(range(3), FORMS))), ids=str)
+@pytest.mark.parametrize("case", slow_after(1, list(itertools.product(range(3), FORMS))), ids=str)
 def test_the_set_and_its_plan_lose_what_powsybl_finds(tmp_path, case):
     seed, (version, node_breaker) = case
     source = powsybl.Grid(f"{seed} {version}", node_breaker=node_breaker).save(tmp_path / "grid.zip", version)

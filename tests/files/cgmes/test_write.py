@@ -59,7 +59,10 @@ def test_a_bus_branch_model_is_switched_at_its_terminals_and_keeps_its_buses(tmp
     inner = {name: content for packed in unzipped(output).values() for name, content in unzipped(packed).items()}
     assert inner.keys() == files.keys() - {"ring_SV.xml"}
     ssh = statements(inner["ring_SSH.xml"])
-    assert {about for (about, _), value in ssh.items() if value == "false"} == {f"L{best}-1", f"L{best}-2"}
+    assert {about for (about, name), value in ssh.items() if (name, value) == ("connected", "false")} == {
+        f"L{best}-1",
+        f"L{best}-2",
+    }
     assert statements(inner["ring_TP.xml"])["header", "DependentOn"] == ssh["header", "id"]
     assert loss_kw(reconfig.read_grid(output)) == pytest.approx(ring_losses_kw[best])
 
@@ -155,10 +158,10 @@ def test_a_switch_within_a_bus_of_a_bus_branch_model_has_no_row(tmp_path):
     assert reconfig.read_grid(ring.save(tmp_path)).switch.empty
 
 
-@pytest.mark.parametrize("one_file", [False, True])
-def test_a_tp_that_must_stay_gets_the_buses_of_the_plan(tmp_path, ring_losses_kw, one_file):
+@pytest.mark.parametrize(("silent", "one_file"), [("EQ", False), ("EQ_BD", False), ("EQ", True)])
+def test_a_tp_that_must_stay_gets_the_buses_of_the_plan(tmp_path, ring_losses_kw, silent, one_file):
     ring = Ring()
-    ring.declares_nodes = False
+    ring.declaring_nodes.remove(silent)
     for section in range(4):
         del ring.objects["TP"][f"_top-J{section}"]
         for terminal in (f"S{section}-2", f"L{section}-1"):

@@ -173,11 +173,13 @@ def _adopt(draft: Draft, net: pandapowerNet, groups: list[_Group], distant: list
         for feed, q_mvar in zip(group.feeds, group.shares_mvar(), strict=True):
             if group.at_limit:
                 feed.row.table, feed.row.cells["q_mvar"] = "sgen", q_mvar
+                own_pu, held_pu = net.res_bus["vm_pu"].loc[[feed.bus, group.target.bus]]
+                feed.row.cells["target_vm_pu"] = group.target.vm_pu + own_pu - held_pu
                 draft.remark(
                     feed.row.item, "as found it is at a reactive limit, and it keeps that power in every state"
                 )
             elif _limits_mvar(feed)[1] < _UNLIMITED_MVAR:
-                draft.remark(feed.row.item, "it is within its reactive limits as found; other states do not check them")
+                draft.remark(feed.row.item, "it is within its reactive limits as found, but they are not enforced")
     for feed in distant:
         if feed.row.table != "sgen":
             feed.row.cells["vm_pu"] = net.res_bus.at[feed.bus, "vm_pu"]

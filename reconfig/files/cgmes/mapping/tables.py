@@ -66,7 +66,7 @@ _FURTHER = {
     ),
     "measurement": _columns("source analog_id terminal_id"),
 }
-_WHERE_GIVEN = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "customers")
+_WHERE_GIVEN = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "customers", "target_vm_pu")
 _TAP_TABLE = ("id_characteristic", "step", "voltage_ratio", "angle_deg", "vk_percent", "vkr_percent")
 _TAP_TABLE_3W = _each("vk_*_percent vkr_*_percent", "hv mv lv").split()
 
