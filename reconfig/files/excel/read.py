@@ -34,7 +34,10 @@ def read_workbook(content: bytes) -> pandapowerNet:
     sheets = _by_key(workbook_sheets(content))
     for needed in ("bus", "parameters"):
         if needed not in sheets:
-            raise InputError(f"the workbook has no sheet {needed!r}. Save the grid with pandapower.to_excel.")
+            raise InputError(
+                f"the workbook has no sheet {needed!r}. Save the grid with pandapower.to_excel. For plain tables, call "
+                "the sheets lines and sources, or name yours with --columns lines=NAME (columns= in Python)."
+            )
     with blame("sheet dtypes"), malformed(_DAMAGED):
         dtypes, encodings = _declared(sheets.pop("dtypes", None))
     with blame(f"sheet {OTHER_ITEMS}"), malformed(_DAMAGED):

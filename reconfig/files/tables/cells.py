@@ -37,7 +37,7 @@ _STATE_WORDS = [
 ]
 """Closed and open. These mean the same under any heading."""
 _NO_VALUE = {"", "na", "n/a", "nan", "null", "<null>", "none", "-", "\u2013"}
-_NEVER_THOUSANDS = ("_pu", "_percent")
+_NEVER_THOUSANDS = ("_pu", "_percent", "_kv")
 """In these columns 1.025 can have only one meaning."""
 _NEVER_CALCULATED = "is a formula that was never calculated", "open the workbook in a spreadsheet, and save it"
 
@@ -88,7 +88,7 @@ def flags_in(cells: Sequence[Any], column: str) -> tuple[Floats, Misfits]:
 
 
 def numbers_in(cells: Sequence[Any], decimals: Decimals, column: str) -> tuple[Floats, Misfits]:
-    """A blank is NaN, and so is a misfit."""
+    """A blank is NaN, and so is a misfit. `column` ends in the unit of the cells, or is empty."""
     misfits: Misfits = {}
     if isinstance(cells, np.ndarray) and cells.dtype.kind != "b":
         values = cells.astype(np.float64)

@@ -70,17 +70,20 @@ def _head(path: Path) -> bytes:
 
 
 def refuse_a_part(path: Path) -> None:
-    """Raise `InputError` for one table of a folder, and for a zip of one."""
+    """Raise `InputError` for one table of a folder, and for tables in a form that is not read."""
     if path.suffix.casefold() in (".shp", ".dbf", ".shx", ".geojson") or (
         path.suffix.casefold() == ".csv" and heading_key(path.stem) in TABLES
     ):
         raise InputError("it is a single table or layer. Give the folder that holds lines, sources and the others.")
-    with suppress(zipfile.BadZipFile):
+    if path.suffix.casefold() == ".gdb":
+        raise InputError("it is a geodatabase, which is not read. Export its layers to a GeoPackage.")
+    names: list[str] = []
+    with suppress(*_UNOPENED):
         if _head(path).startswith(ZIP_MARK):
             with zipfile.ZipFile(path) as archive:
-                names = [name.casefold() for name in archive.namelist()]
-            if any(name.endswith((".shp", ".gpkg", "lines.csv", "lines.geojson")) for name in names):
-                raise InputError("it is a zip of tables or layers. Unpack it, and give the folder.")
+                names = [name.casefold() for name in archive.namelist() if not name.casefold().endswith(".shp.xml")]
+    if any(name.endswith(_SURELY_DATA) for name in names) and not any(name.endswith(_OF_CGMES) for name in names):
+        raise InputError("it is a zip of tables or layers. Unpack it, and give the folder.")
 
 
 def _visible(folder: Path) -> list[Path]:

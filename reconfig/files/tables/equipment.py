@@ -5,8 +5,8 @@ import pandas as pd
 
 from reconfig.files.assemble import template
 from reconfig.files.tables.layout import ELEMENTS, TABLES
+from reconfig.files.tables.names import UNKNOWN, Names
 from reconfig.files.tables.table import Table
-from reconfig.files.tables.wiring import UNKNOWN, Names
 from reconfig.support.arrays import Bools, Floats
 
 _PER_KM = {"r_ohm": "r_ohm_per_km", "x_ohm": "x_ohm_per_km", "c_nf": "c_nf_per_km", "b_us": "b_us_per_km"}

@@ -81,7 +81,7 @@ def loose_ends_note(loose_ends: Iterable[LooseEnd]) -> list[str]:
     return [
         f"The drawing is in doubt at {len(ends):,} place{'s' * (len(ends) > 1)}: "
         f"{'; '.join(map(str, ends[:_MOST_LOOSE_ENDS]))}{rest}. `reconfig check --loose-ends ends.gpkg` writes them "
-        "as a layer. To close a gap, move the end or raise --snap-m (snap_m in Python)."
+        "as a layer. Move the ends, or change the distance within which they meet with --snap-m (snap_m in Python)."
     ]
 
 

@@ -16,8 +16,8 @@ _BARE_UNITS = ("kw", "mw", "kvar", "mvar", "kv", "kva", "mva")
 """Each belongs to one quantity, so it is a heading by itself."""
 _SYNONYMS = {"max_i": ("imax", "i_max")} | {quantity: (f"{quantity}1",) for quantity in "rxcbg"}
 """Other names of a quantity. R1 is the resistance in the positive sequence, which is the one that is meant."""
-_SHORT_QUANTITIES = ("b", "c", "g", "z", "in")
-"""Many headings begin so by chance."""
+_SHORT_QUANTITIES = ("b", "c", "g", "z", "in", "r0", "x0", "c0")
+"""Many headings begin so by chance, or no balanced run needs them."""
 _STATE_HEADING = re.compile(r"(normal_|switch_)?(status|state)")
 _OF_THE_GIS = re.compile(r"fid|ogc_fid|objectid(_\d)?|globalid|shape_(leng|length|len|area)|index|unnamed_\d+")
 

@@ -14,9 +14,10 @@ from pandas.api.types import is_bool_dtype, is_object_dtype
 from reconfig.files.assemble import template
 from reconfig.files.columns import objects
 from reconfig.files.tables.layout import TABLES
+from reconfig.files.tables.names import part_names
 from reconfig.files.tables.states import States
 from reconfig.files.tables.table import Table
-from reconfig.files.tables.wiring import Tables, Wiring, part_names
+from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.support.arrays import Floats, Ints, Records
 
 _BASE_MVA = 100.0

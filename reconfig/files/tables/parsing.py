@@ -1,6 +1,5 @@
 """From a stored table to one of the layout: each cell is understood or blamed, and totals are left out."""
 
-
 import numpy as np
 
 from reconfig.files.spreadsheets.decimals import Decimals
@@ -27,7 +26,7 @@ def read_table(name: str, stored: Stored | None, settings: Settings, findings: F
     decimals, misfits = Decimals(texts, stored.delimiter), dict[str, Misfits]()
     for column, heading in found.items():
         if kinds[column] == "number":
-            values, misfits[column] = numbers_in(cells[column], decimals, column)
+            values, misfits[column] = numbers_in(cells[column], decimals, column if heading.factor == 1 else "")
             table.values[column] = (
                 values / round(1 / heading.factor) if _is_exact(heading.factor) else values * heading.factor
             )
@@ -45,7 +44,7 @@ def read_table(name: str, stored: Stored | None, settings: Settings, findings: F
         column for column in found if kinds[column] == "number" and not isinstance(cells[column], np.ndarray)
     ):
         worded = np.isnan(table[column]) & wanted & ~totals & ~table.faulty.get(column, np.False_)
-        worded[worded] = [bool(text_of(cells[column][at])) for at in np.flatnonzero(worded)]
+        worded[worded] = [bool(text_of(cells[column][at])) for at in np.flatnonzero(worded).tolist()]
         table.remark(worded, f"{found[column].text} says that it has no value, and counts as blank")
     _check_unheaded(table, stored)
     table.keep(wanted & ~totals)

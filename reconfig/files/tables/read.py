@@ -19,19 +19,13 @@ from reconfig.files.tables.geometry.drawing import Drawing, drawing_of
 from reconfig.files.tables.geometry.placing import place, unplaced
 from reconfig.files.tables.layout import BUS_COLUMNS, TABLES
 from reconfig.files.tables.levels import bus_levels, check_voltages
+from reconfig.files.tables.names import line_names_of
 from reconfig.files.tables.network import Origin, build
 from reconfig.files.tables.opening import open_tables
 from reconfig.files.tables.parsing import read_table
 from reconfig.files.tables.settings import RECORD_KEY, Settings
 from reconfig.files.tables.states import States, check_flags, states_of
-from reconfig.files.tables.wiring import (
-    Tables,
-    Wiring,
-    check_placed,
-    line_names_of,
-    place_named_switches,
-    wiring_by_names,
-)
+from reconfig.files.tables.wiring import Tables, Wiring, check_placed, place_named_switches, wiring_by_names
 
 
 @dataclass(frozen=True)

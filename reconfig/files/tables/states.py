@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reconfig.files.tables.names import part_numbers
 from reconfig.files.tables.table import Table
-from reconfig.files.tables.wiring import Tables, Wiring, part_numbers
+from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.support.arrays import Bools, Floats, Ints
 
 

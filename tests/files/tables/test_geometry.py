@@ -69,6 +69,24 @@ def test_cables_in_one_trench_stay_apart(tmp_path):
     assert loose(net) == ["b goes on beside a, and is not joined to it"]
 
 
+def test_a_gap_between_places_that_are_drawn_exactly_is_closed_but_named(tmp_path):
+    lines = routes(a="0 0, 90 0", b="90 0, 200 0", c="0 0, 0 50, 40 50, 40 0.6", d="40 50, 90 50, 90 0.4")
+    net = drawn(tmp_path, lines, loads="x,y,p_kw|40,0.6,1|90,0.4,1")
+    assert [text.partition(", though")[0] for text in loose(net)] == [
+        "d is joined to a across 0.40 m",
+        "c is joined to a across 0.60 m",
+    ]
+
+
+def test_lines_that_overshoot_each_other_make_no_loop_and_a_near_end_no_sliver(tmp_path):
+    net = drawn(
+        tmp_path, routes(a="0 0, 103 0", b="100 0, 200 0", c="199.5 0.95, 199.5 80"), loads="x,y,p_kw|199.5,80,9"
+    )
+    assert (len(net.bus) - len(net.line), solved_kw(net)[1]) == (1, pytest.approx(9))
+    assert net.line.name.tolist() == ["a", "b (1 of 2)", "b (2 of 2)", "c"]
+    assert [text[:8] for text in loose(net)] == ["b begins"]
+
+
 def test_switches_at_ends_go_to_the_line_that_they_lie_on(tmp_path):
     lines = routes(a="0 0, 100 0", b="100 0, 200 0", c="100 0, 100 90", d="100 91.6, 100 200")
     net = drawn(tmp_path, lines, switches="name,x,y,line|1,100.4,0,|2,100,0,c|3,100,90.8,")

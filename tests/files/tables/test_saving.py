@@ -8,6 +8,7 @@ from contextlib import closing
 import geopandas as gpd
 import openpyxl
 import pandas as pd
+import pyogrio
 import pytest
 import xlsxwriter
 from shapely import LineString, Point
@@ -161,3 +162,30 @@ def test_the_network_keeps_its_system_and_loose_ends_as_json(tmp_path):
     back = read(tmp_path / "out.json")
     assert (back.plain_tables, back.reading_notes) == (json.loads(json.dumps(net.plain_tables)), net.reading_notes)
     pd.testing.assert_frame_equal(back.loose_ends, net.loose_ends)
+
+
+def test_a_narrow_field_is_widened(tmp_path):
+    source = saved(tmp_path / "in", sources=SOURCES)
+    columns = {"closed": ["no", "no"], "from": "A", "to": ["B", "C"], "r_ohm": 1.0, "x_ohm": 2.0}
+    pyogrio.write_dataframe(pd.DataFrame(columns), source / "lines.dbf", layer_options={"RESIZE": "YES"})
+    net = read(source)
+    net.line["in_service"] = [True, False]
+    write_grid(net, tmp_path / "out", like=source)
+    found = pyogrio.read_dataframe(tmp_path / "out" / "lines.dbf")
+    pd.testing.assert_frame_equal(found, pd.DataFrame(columns | {"closed": ["yes", "no"]}))
+
+
+def test_cells_that_shared_a_replaced_formula_keep_their_values(tmp_path):
+    with pd.ExcelWriter(plain := tmp_path / "plain.xlsx", engine="xlsxwriter") as book:
+        lines = pd.DataFrame({"from": "A", "to": ["B", "C"], "r_ohm": 2, "x_ohm": 3, "closed": 1})
+        lines.to_excel(book, sheet_name="lines", index=False)
+        pd.DataFrame({"bus": ["A"], "vn_kv": 10}).to_excel(book, sheet_name="sources", index=False)
+    with zipfile.ZipFile(plain) as old, zipfile.ZipFile(source := tmp_path / "in.xlsx", "w") as new:
+        for name in old.namelist():
+            text = old.read(name).replace(b'"E2">', b'"E2"><f t="shared" ref="E2:E3" si="0">C2/2</f>')
+            new.writestr(name, text.replace(b'"E3">', b'"E3"><f t="shared" si="0"/>'))
+    net = read(source)
+    net.line["in_service"] = [False, True]
+    with pytest.warns(ReconfigWarning, match="formulas in E2:E3"):
+        write_grid(net, tmp_path / "out.xlsx", like=source)
+    assert [cell.value for cell in openpyxl.load_workbook(tmp_path / "out.xlsx")["lines"]["E"]] == ["closed", 0, 1]

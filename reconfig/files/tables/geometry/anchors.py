@@ -11,8 +11,9 @@ from reconfig.files.tables.geometry.meeting import Terminals
 from reconfig.files.tables.geometry.routes import Routes
 from reconfig.files.tables.geometry.sketch import Sketch
 from reconfig.files.tables.levels import nearest_level
+from reconfig.files.tables.names import UNKNOWN, UNPLACED
 from reconfig.files.tables.table import Table
-from reconfig.files.tables.wiring import UNKNOWN, UNPLACED, Tables, Wiring
+from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.grid.model import components
 from reconfig.support.arrays import Bools, Floats, Ints
 

@@ -10,15 +10,12 @@ from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.grid.model import components
 from reconfig.support.arrays import Bools, Ints
 
-NEAR_M = 20.0
-_NEAR = 5
-"""In tolerances, where that is further."""
 _NEAR_WITH_LOAD = 3
 """In tolerances. An end with equipment on it has a reason to be there, and often lies beside its neighbour's line."""
 
 
 def name_near_misses(tables: Tables, wiring: Wiring, sketch: Sketch, drawing: Drawing) -> None:
-    degree, reach_m = sketch.degree(), max(NEAR_M, _NEAR * sketch.snap_m)
+    degree, reach_m = sketch.degree(), sketch.near_m
     undrawn = wiring.ends[~drawing.drawn["lines"]]
     degree += np.bincount(undrawn[undrawn >= 0], minlength=sketch.size)
     attached = np.bincount(attached_buses(tables, wiring), minlength=sketch.size)

@@ -12,7 +12,8 @@ from reconfig.files.tables.geometry.joining import join
 from reconfig.files.tables.geometry.routes import Routes
 from reconfig.files.tables.geometry.sketch import Sketch
 from reconfig.files.tables.layout import BUS_COLUMNS
-from reconfig.files.tables.wiring import UNKNOWN, UNPLACED, Tables, Wiring, part_names
+from reconfig.files.tables.names import UNKNOWN, UNPLACED, part_names
+from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.support.arrays import Bools, Floats, Ints, Records
 
 _EQUIPMENT = {

@@ -8,8 +8,9 @@ from reconfig.files.tables.geometry.drawing import Drawing
 from reconfig.files.tables.geometry.meeting import Terminals, differ, nearest
 from reconfig.files.tables.geometry.sketch import Sketch
 from reconfig.files.tables.layout import BUS_COLUMNS
+from reconfig.files.tables.names import UNKNOWN, UNPLACED
 from reconfig.files.tables.table import Table
-from reconfig.files.tables.wiring import UNKNOWN, UNPLACED, Tables, Wiring, named_lines
+from reconfig.files.tables.wiring import Tables, Wiring, named_lines
 from reconfig.support.arrays import Floats, Ints
 
 

@@ -9,6 +9,10 @@ from reconfig.files.tables.geometry.routes import Routes
 from reconfig.files.tables.table import Table
 from reconfig.support.arrays import Bools, Floats, Ints, Records
 
+_NEAR_M = 20.0
+_NEAR = 5
+"""In tolerances, where that is further."""
+
 
 @dataclass
 class Sketch:
@@ -29,6 +33,11 @@ class Sketch:
     def kv(self) -> Floats:
         """By route."""
         return self.line_kv[self.routes.line]
+
+    @property
+    def near_m(self) -> float:
+        """An end so close to a line nearly meets it."""
+        return max(_NEAR_M, _NEAR * self.snap_m)
 
     def name_of(self, route: int) -> str:
         return str(self.line_names[self.routes.line[route]])

@@ -11,11 +11,11 @@ from reconfig.adapter.columns import numbers
 from reconfig.files.spreadsheets.sheets import folded
 from reconfig.files.tables.cells import pairs_of_words
 from reconfig.files.tables.layout import ELEMENTS
+from reconfig.files.tables.names import part_numbers
 from reconfig.files.tables.read import Reading
 from reconfig.files.tables.states import closed_in
 from reconfig.files.tables.stored import Edit
 from reconfig.files.tables.table import Table
-from reconfig.files.tables.wiring import part_numbers
 from reconfig.support.arrays import Bools, Ints
 
 

@@ -18,7 +18,7 @@ _INDEX_FUNCTIONS = ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY")
 """The triggers of a spatial index name these, and call them only when a geometry or an id changes."""
 _HEADER, _FIELD = struct.Struct("<4xIHH20x"), struct.Struct("<11sc4xBB14x")
 """Of a .dbf: records, bytes before the first, bytes of each; and a field's name, type, width and decimals."""
-_TEXT_WIDTH = 80
+_NEW_FIELDS: dict[type, tuple[bytes, int, int]] = {str: (b"C", 80, 0), float: (b"N", 24, 15), int: (b"N", 9, 0)}
 
 
 def write_geopackage(source: Path, layers: list[tuple[Stored, list[Edit]]], target: Path) -> None:
@@ -43,10 +43,16 @@ def _never_called(_: Any) -> None:
     raise NotImplementedError
 
 
+def _type_of(edit: Edit) -> type:
+    """For a column that is added."""
+    kinds = set(map(type, edit.cells.values()))
+    return next((kind for kind in (str, float) if kind in kinds), int)
+
+
 def _update(database: sqlite3.Connection, layer: str, edit: Edit) -> None:
     table, column = ('"{}"'.format(name.replace('"', '""')) for name in (layer, edit.heading))
     if edit.position is None:
-        kind = "TEXT" if any(isinstance(cell, str) for cell in edit.cells.values()) else "INTEGER"
+        kind = {str: "TEXT", float: "REAL", int: "INTEGER"}[_type_of(edit)]
         database.execute(f"ALTER TABLE {table} ADD COLUMN {column} {kind}")
     database.executemany(
         f"UPDATE {table} SET {column} = ? WHERE rowid = ?", [pair[::-1] for pair in edit.cells.items()]
@@ -60,33 +66,30 @@ def write_dbase(source: Path, edits: list[Edit], target: Path, code_page: str) -
     fields: list[tuple[bytes, bytes, int, int]] = []
     while content[(end := _HEADER.size + _FIELD.size * len(fields))] != ord("\r"):
         fields.append(_FIELD.unpack_from(content, end))
-    header = bytearray(content[:start])
     records = [bytearray(content[start + width * row : start + width * (row + 1)]) for row in range(count)]
-    rest = content[start + width * count :]
     for edit in edits:
+        position = len(fields) if edit.position is None else edit.position
         if edit.position is None:
-            is_text = any(isinstance(cell, str) for cell in edit.cells.values())
-            fields.append(
-                (edit.heading.encode(), b"C", _TEXT_WIDTH, 0) if is_text else (edit.heading.encode(), b"N", 9, 0)
-            )
-            header[end:end], end, width = _FIELD.pack(*fields[-1]), end + _FIELD.size, width + fields[-1][2]
-            for record in records:
-                record += b" " * fields[-1][2]
-        position = len(fields) - 1 if edit.position is None else edit.position
-        offset, (_, kind, size, decimals) = 1 + sum(field[2] for field in fields[:position]), fields[position]
-        for row, cell in edit.cells.items():
-            records[row][offset : offset + size] = _field_bytes(cell, kind, size, decimals, code_page, edit.heading)
-    header[8:12] = struct.pack("<HH", len(header), width)
-    target.write_bytes(b"".join([header, *records, rest]))
+            kind, least, decimals = _NEW_FIELDS[_type_of(edit)]
+            fields.append((edit.heading.encode(), kind, 0, decimals))
+        else:
+            _, kind, least, decimals = fields[position]
+        cells = {row: _field_bytes(cell, kind, decimals, code_page) for row, cell in edit.cells.items()}
+        (name, _, old_size, _), size = fields[position], max(least, *map(len, cells.values()))
+        fields[position], offset = (name, kind, size, decimals), 1 + sum(field[2] for field in fields[:position])
+        padded = bytes.ljust if kind == b"C" else bytes.rjust
+        for row, record in enumerate(records):  # A field that is too narrow for its new word is widened.
+            place = slice(offset, offset + old_size)
+            record[place] = padded(cells.get(row, bytes(record[place])), size)
+    descriptors = b"".join(_FIELD.pack(*field) for field in fields) + content[end:start]
+    sizes = struct.pack("<HH", _HEADER.size + len(descriptors), len(records[0]))
+    header = content[:8] + sizes + content[12 : _HEADER.size]
+    target.write_bytes(b"".join([header, descriptors, *records, content[start + width * count :]]))
 
 
-def _field_bytes(cell: Any, kind: bytes, size: int, decimals: int, code_page: str, heading: str) -> bytes:
+def _field_bytes(cell: Any, kind: bytes, decimals: int, code_page: str) -> bytes:
     if kind == b"L":
-        written = b"T" if truth_of(text_of(cell), "") else b"F"
-    elif kind == b"C" or cell is None:
-        written = text_of(cell).encode(code_page, "replace")
-    else:
-        written = f"{float(cell):{size}.{decimals}f}".encode()
-    if len(written) > size:
-        raise InputError(f"the field {heading} is too narrow for {text_of(cell)!r}. Widen it in the GIS.")
-    return written.ljust(size)
+        return b"T" if truth_of(text_of(cell), "") else b"F"
+    if kind == b"C" or cell is None:
+        return text_of(cell).encode(code_page, "replace")
+    return f"{float(cell):.{decimals}f}".encode()

@@ -9,7 +9,6 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from reconfig.errors import InputError
 from reconfig.files.source import warn
 from reconfig.files.spreadsheets.workbook_parts import CELL, attribute, part_text, place_of_cell, sheet_parts
 from reconfig.files.tables.stored import Edit, Stored
@@ -43,7 +42,7 @@ def write_sheets(source: Path, sheets: list[tuple[Stored, list[Edit]]], target: 
 
 
 def _with_edits(xml: str, stored: Stored, edits: list[Edit]) -> str:
-    changes, number, replaced = stored.cells_by_row(edits), 0, list[str]()
+    changes, number, replaced, shared = stored.cells_by_row(edits), 0, list[str](), set[str | None]()
 
     def new_row(row: re.Match[str]) -> str:
         nonlocal number
@@ -57,25 +56,22 @@ def _with_edits(xml: str, stored: Stored, edits: list[Edit]) -> str:
             cells[position] = cell[0]
         for position, value in changes[number].items():
             reference = _reference(number, position)
-            if _has_formula(old := cells.get(position, ""), f"{stored.location}, cell {reference}"):
-                replaced.append(reference)
+            formula = _FORMULA.search(old := cells.get(position, ""))
+            if formula and formula[2] not in ("TRUE()", "FALSE()"):  # So LibreOffice stores a plain true or false.
+                replaced.append(attribute(formula[1], "ref") or reference)
+                shared.add(attribute(formula[1], "ref") and attribute(formula[1], "si"))
             cells[position] = _cell(row["prefix"], reference, attribute(old.partition(">")[0], "s"), value)
         start = re.sub(r'\sspans="[^"]*"', "", row["start"])
         return f"{start}>{''.join(cells[position] for position in sorted(cells))}</{row['prefix']}row>"
 
     xml = _ROW.sub(new_row, xml)
+    for group in filter(None, shared):  # The cells that shared a replaced formula keep their values.
+        xml = re.sub(rf'<(\w+:)?f\b[^>]*\ssi="{re.escape(group)}"[^>]*(/>|></(\w+:)?f>)', "", xml)
     if replaced:
-        warn(f"In the copy of {stored.location}, the new states replace the formulas in {listed(replaced)}.")
+        warn(f"In the copy of {stored.location}, values replace the formulas in {listed(replaced)}.")
     if any(edit.position is None for edit in edits):  # The stated extent is optional, and no longer true.
         xml = re.sub(r"<(\w+:)?dimension\b[^>]*/>", "", xml, count=1)
     return xml
-
-
-def _has_formula(cell: str, place: str) -> bool:
-    """LibreOffice stores true as the formula TRUE(), which is none to its user."""
-    if (formula := _FORMULA.search(cell)) and attribute(formula[1], "ref"):
-        raise InputError(f"{place} has a formula that other cells share. Replace the column by its values.")
-    return formula is not None and formula[2] not in ("TRUE()", "FALSE()")
 
 
 def _reference(row: int, position: int) -> str:
