@@ -1,6 +1,8 @@
 """GIS layers as stored tables."""
 
 import json
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,24 +39,36 @@ def _gdal() -> Iterator[Any]:
         raise InputError(f"it is not a readable layer ({reason}). Export it from the GIS again.") from error
 
 
+@contextmanager
+def _for_gdal(path: Path) -> Iterator[Path]:
+    """The file, or a copy of it: pyogrio takes an exclamation mark in a path for the end of an archive."""
+    if "!" not in str(path.absolute()):
+        yield path.absolute()
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for suffix, file in with_sidecars(path).items():
+            shutil.copyfile(file, Path(folder, f"layer{suffix}"))
+        yield Path(folder, f"layer{path.suffix.casefold()}")
+
+
 def layer_names(path: Path) -> list[str]:
     if not is_geopackage(path):  # GDAL goes by the content, and some of its formats open other files and addresses.
         raise InputError("it is no GeoPackage. Export it from the GIS again.")
-    with _gdal() as geopandas:
-        return [name for name in geopandas.list_layers(path.absolute())["name"] if name not in _NOT_DATA]
+    with _gdal() as geopandas, _for_gdal(path) as file:
+        return [name for name in geopandas.list_layers(file)["name"] if name not in _NOT_DATA]
 
 
 def read_layer(location: Location, encoding: str | None) -> Stored:
     """From a GeoPackage or a shapefile."""
-    with _gdal() as geopandas:
+    with _gdal() as geopandas, _for_gdal(location.path) as file:
         options = {"layer": location.part} if location.part else {"encoding": _code_page(location.path, encoding)}
-        frame = geopandas.read_file(location.path.absolute(), engine="pyogrio", fid_as_index=True, **options)
+        frame = geopandas.read_file(file, engine="pyogrio", fid_as_index=True, **options)
         rows, shapes, crs = frame.index.to_numpy(dtype=np.int64), None, None
         if isinstance(frame, geopandas.GeoDataFrame):
             shapes, crs = _if_any(frame.geometry.to_numpy()), frame.crs
             frame = pd.DataFrame(frame.drop(columns=frame.geometry.name))
         if location.part:  # A GeoPackage's key is a column like any other to its user.
-            key = require("pyogrio", "gis", "Reading GIS layers").read_info(location.path.absolute(), **options)
+            key = require("pyogrio", "gis", "Reading GIS layers").read_info(file, **options)
             if key["fid_column"] not in ("", "fid", *frame):
                 frame[key["fid_column"]] = rows
     return Stored(location, list(frame), [_cells(column) for _, column in frame.items()], rows, shapes=shapes, crs=crs)

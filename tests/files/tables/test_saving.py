@@ -1,6 +1,7 @@
 """Writing the user's own files back with new states."""
 
 import json
+import shutil
 import sqlite3
 import zipfile
 from contextlib import closing
@@ -91,6 +92,8 @@ def test_layers_keep_their_features(tmp_path, case):
         source.mkdir()
     for name, layer in (layers | ({} if file else {"roads": lines})).items():
         layer.to_file(source / file.replace("lines", name), layer=name)
+    shutil.copytree(tmp_path, odd := tmp_path / "!old")
+    assert len(read(odd / source.name).line) == 2
     before, after = (gpd.read_file(path / file, layer="lines") for path in (source, exchanged(source, target)))
     assert after.pop("closed").tolist() == (states[::-1] if states else [0, 0])
     pd.testing.assert_frame_equal(after, before.drop(columns="closed", errors="ignore"))

@@ -114,7 +114,7 @@ def _name_new_buses(tables: Tables, wiring: Wiring, sketch: Sketch) -> None:
     for (name, column), title in _EQUIPMENT.items():
         bus, table = wiring.buses[name, column], tables[name]
         rows = np.flatnonzero(bus >= sketch.named)[::-1]
-        rows = rows[(table["name"][rows] != "") | (wiring.bus_names[bus[rows]] == "")]
+        rows = rows[(table["name"][rows] != "") | (wiring.bus_names[bus[rows]] == "") | (name == "sources")]
         wiring.bus_names[bus[rows]] = list(map(title.format, table.titles()[rows]))
 
 

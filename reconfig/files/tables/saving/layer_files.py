@@ -22,9 +22,10 @@ _NEW_FIELDS: dict[type, tuple[bytes, int, int]] = {str: (b"C", 80, 0), float: (b
 
 
 def write_geopackage(source: Path, layers: list[tuple[Stored, list[Edit]]], target: Path) -> None:
+    mode = "mode=ro" if source.with_name(f"{source.name}-wal").exists() else "immutable=1"  # That starts no journal.
     try:
         with closing(sqlite3.connect(target)) as copy:
-            with closing(sqlite3.connect(f"{source.absolute().as_uri()}?mode=ro", uri=True)) as original:
+            with closing(sqlite3.connect(f"{source.absolute().as_uri()}?{mode}", uri=True)) as original:
                 original.backup(copy)  # With what an open GIS has saved in the journal.
             copy.execute("PRAGMA journal_mode = DELETE")
             for name in _INDEX_FUNCTIONS:
