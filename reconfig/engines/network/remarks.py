@@ -52,6 +52,7 @@ def on_the_plan(scenario: Scenario, mode: Modes, solved: Solved) -> Iterator[str
     yield from _on_supply(scenario, mode, solved.dark)
     yield from _reserves_used(scenario, solved)
     yield from _overdriven_generators(solved.net)
+    yield from _released_generators(solved.net)
 
 
 def _on_supply(scenario: Scenario, mode: Modes, dark: Bools) -> Iterator[str]:
@@ -108,4 +109,18 @@ def _overdriven_generators(net: pandapowerNet) -> Iterator[str]:
         yield (
             f"{place('gen', gen.index[beyond])}: holding the voltage in this state takes more than the generator's "
             "reactive limits or rating allow. Those are not enforced, so the real voltage will differ."
+        )
+
+
+def _released_generators(net: pandapowerNet) -> Iterator[str]:
+    """A generator that is at a reactive limit as found may be an sgen with that power, and a `target_vm_pu`."""
+    sgen = net.sgen
+    if "target_vm_pu" not in sgen:
+        return
+    above_pu = numbers(net.res_bus.reindex(sgen["bus"]), "vm_pu") - numbers(sgen, "target_vm_pu")
+    towards_upper = 2 * numbers(sgen, "q_mvar") - numbers(sgen, "min_q_mvar") - numbers(sgen, "max_q_mvar")
+    if (released := in_service(sgen) & (above_pu * towards_upper > 0)).any():
+        yield (
+            f"{place('sgen', sgen.index[released])}: in this state the generator's control would leave the reactive "
+            "limit at which it is held, so the real voltage and loss will differ."
         )
