@@ -89,7 +89,11 @@ class Failures:
             fixed = np.flatnonzero(~topology.operable)
             harmless = fixed[on_loops(size, ends[fixed]) & edges["protected"][fixed].all(axis=1)]
             edges["rate"][harmless] = edges["switching_hours"][harmless] = 0.0
-        return NO_RISKS._replace(nodes=nodes, edges=edges, zones=zones)
+        if has_remote := bool(model.remote.any()):
+            by_hand = np.minimum(model.hours_by_hand[kept], edges["switching_hours"]) * ~topology.core_edge
+            edges["hours_by_hand"], edges["remote"] = by_hand, (model.remote | model.at_station)[kept]
+            edges["switching_hours"] -= by_hand
+        return NO_RISKS._replace(nodes=nodes, edges=edges, zones=zones, has_remote=has_remote)
 
 
 def _core_zones(nodes: Records, edges: Records, topology: Topology, slack: Bools) -> Records:

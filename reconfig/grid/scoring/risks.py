@@ -9,6 +9,7 @@ import math
 from typing import Any
 
 from reconfig.grid.model import CLOSED, ENS, OPEN_TO, SAIDI, SAIFI
+from reconfig.grid.scoring.remote import score_switching_by_hand
 from reconfig.grid.sweep.chord import norm2
 from reconfig.grid.sweep.records import State, SweepModel, Workspace
 from reconfig.support.jit import inner_kernel
@@ -81,6 +82,8 @@ def score_interruptions(net: SweepModel, state: State, work: Workspace, feeders:
     for at in range(feeders):
         _add_open_line(net, state, exposed[at], net.arcs[net.head_position[work.heads[at]]])
         copy_exposure(work.feeder[at], exposed[at])
+    if net.risks.has_remote:
+        score_switching_by_hand(net, state, work, feeders)
 
 
 @inner_kernel

@@ -37,7 +37,7 @@ class Zones:
         for rows, zones in self.ways_up(own):
             for within, other_zones in other.ways_up(others[rows]):
                 sums[rows[within]] += by_zones[zones[within], other_zones]
-        return sums.take(pair_of_vertex)
+        return np.asarray(sums[pair_of_vertex])
 
     def ways_up(self, zones: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Step by step from `zones` towards zone 0: the positions of those not yet there, and where they are."""
