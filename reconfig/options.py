@@ -4,7 +4,7 @@ Their checks, the functions' signatures and docstrings, the command's flags and 
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from numbers import Real
@@ -28,6 +28,12 @@ Profiles = Mapping[tuple[str, str], "pd.DataFrame"]
 OwnProfiles = Literal["daily", "yearly", "controllers"]
 """Those that the grid itself holds: an OpenDSS model's load shapes, or a pandapower network's time series."""
 Adjustable = Literal["taps", "shunts"]
+SwitchKind = Literal["remote", "new"]
+PowerKind = Literal["generation", "load"]
+Place = int | str | Iterable[int | str] | Mapping[int | str, float]
+"""A bus by index or name, several with equal shares, or each with its share."""
+Factors = Sequence[Mapping[str, float | str]]
+"""For each case, the factors on "load" and on "generation", and perhaps its "name"."""
 Cap = float | Literal["as_found"] | None
 
 search = partial(About, "Search")
@@ -210,7 +216,7 @@ class Options(GridOptions):
             raise InputError(
                 f"The method {self.method!r} does not count operations; use method='refined' to limit them."
             )
-        for name in ("objective", "saving_share"):
+        for name in ("objective", "saving_share", "adjust"):
             if self.method != "refined" and name in self.given:
                 raise InputError(f"The method {self.method!r} cannot serve {name}; use method='refined'.")
         if self.prove and self.objective != "loss":
@@ -261,3 +267,8 @@ def _checked_adjustables(given: Any) -> tuple[Adjustable, ...] | None:
     if not all(isinstance(word, str) and word in known for word in words):
         raise InputError(f"adjust is {given!r}; give 'taps', 'shunts' or both.")
     return tuple(word for word in known if word in words) or None
+
+
+def base_options(study: Options) -> Options:
+    """Without those that a study adds."""
+    return Options(**{name: getattr(study, name) for name in declared(Options)})

@@ -79,7 +79,7 @@ class Option:
             return f"choose one of {', '.join(self.words)}"
         if bool in kinds:
             return None if value in (True, False) else "give True or False"
-        if int in kinds:
+        if int in kinds and str not in kinds:
             return None if _is(Integral, value, about.least) else f"give a whole number of at least {about.least}"
         if float in kinds:
             least, bound = (_LEAST_POSITIVE, "above 0") if about.positive else (0, "that is not negative")
@@ -145,6 +145,20 @@ class OfSources(Protocol[_First, _Keywords, _Returned]):
     def __call__(self, sources: _First, *_: _Keywords.args, **options: _Keywords.kwargs) -> _Returned: ...
 
 
+class OfCount(Protocol[_First, _Keywords, _Returned]):
+    __name__: str
+
+    def __call__(self, net: _First, count: int, *_: _Keywords.args, **options: _Keywords.kwargs) -> _Returned: ...
+
+
+class OfAnyCount(Protocol[_First, _Keywords, _Returned]):
+    __name__: str
+
+    def __call__(
+        self, net: _First, count: int | None = None, *_: _Keywords.args, **options: _Keywords.kwargs
+    ) -> _Returned: ...
+
+
 class Takes(Generic[_Keywords]):
     """Shows a dataclass's fields as a function's ``**keywords``: to type checkers, `inspect` and `help`."""
 
@@ -152,17 +166,23 @@ class Takes(Generic[_Keywords]):
         self._options = declared(table).values()
 
     @overload
+    def __call__(self, function: OfAnyCount[_First, [], _Returned]) -> OfAnyCount[_First, _Keywords, _Returned]: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, function: OfCount[_First, [], _Returned]) -> OfCount[_First, _Keywords, _Returned]: ...
+    @overload
     def __call__(self, function: OfNet[_First, [], _Returned]) -> OfNet[_First, _Keywords, _Returned]: ...
     @overload
     def __call__(self, function: OfSources[_First, [], _Returned]) -> OfSources[_First, _Keywords, _Returned]: ...
     def __call__(self, function: Any) -> Any:
         signature = inspect.signature(function)
-        first, _ = signature.parameters.values()
+        *leading, _ = signature.parameters.values()
         keywords = (
-            inspect.Parameter(option.name, first.KEYWORD_ONLY, default=option.default, annotation=option.type)
+            inspect.Parameter(
+                option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=option.type
+            )
             for option in self._options
         )
-        function.__signature__ = signature.replace(parameters=[first, *keywords])
+        function.__signature__ = signature.replace(parameters=[*leading, *keywords])
         function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Keyword Args:", *map(_entry, self._options)])
         return function
 

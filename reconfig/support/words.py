@@ -7,10 +7,10 @@ from reconfig.support.arrays import Floats
 _MOST_LISTED = 5
 
 
-def listed(names: Sequence[object]) -> str:
+def listed(names: Sequence[object], most: int = _MOST_LISTED) -> str:
     """Such as "3, 7, 8, 9, 12 and 40 more"."""
-    rest = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(map(str, names[:_MOST_LISTED])) + rest
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + rest
 
 
 def span(values: Floats) -> str:

@@ -1,7 +1,7 @@
 """The places of a network at which a switch could get remote control, or a new one could stand."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,8 @@ from reconfig.adapter.model.failures import is_remote
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.select import of_types, resolve
 from reconfig.options import Elements
+from reconfig.options import SwitchKind as SwitchKind
 from reconfig.support.arrays import Bools, Ints
-
-SwitchKind = Literal["remote", "new"]
 
 
 class Sites(NamedTuple):
@@ -42,7 +41,7 @@ def _for_remote_control(scenario: Scenario, named: Elements | None) -> Sites:
     rows = np.sort(rows[np.unique(ends[rows], return_index=True)[1]])
     bare = ~branches.at_ends(np.ones(len(ends), dtype=bool)).any(axis=1) & model.separable.all(axis=1)
     low = ~scenario.roles.upstream[model.ends].all(axis=1)
-    whole = np.flatnonzero((bare & low & ~equipped.all(axis=1))[:lines] & wanted_lines)
+    whole = np.flatnonzero(np.asarray(bare & low & ~equipped.all(axis=1))[:lines] & wanted_lines)
     parts = (
         _rows(scenario, "switch", rows, switches.bus[rows]),
         _rows(scenario, "line", whole, branches.first[whole]),
