@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from reconfig.result import Result
     from reconfig.studies.batch import run_batch
     from reconfig.studies.contingency import contingency
+    from reconfig.studies.evaluate import evaluate
+    from reconfig.studies.hosting.study import HostingCapacity, hosting_capacity
+    from reconfig.studies.placement import SwitchPlacement, place_switches
+    from reconfig.studies.ties.study import TieChoice, choose_ties
     from reconfig.studies.trade_off import TradeOff, trade_off
 
 
@@ -36,6 +40,13 @@ _HOMES = {
     "write_grid": "reconfig.files.grids",
     "TradeOff": "reconfig.studies.trade_off",
     "trade_off": "reconfig.studies.trade_off",
+    "evaluate": "reconfig.studies.evaluate",
+    "HostingCapacity": "reconfig.studies.hosting.study",
+    "hosting_capacity": "reconfig.studies.hosting.study",
+    "SwitchPlacement": "reconfig.studies.placement",
+    "place_switches": "reconfig.studies.placement",
+    "TieChoice": "reconfig.studies.ties.study",
+    "choose_ties": "reconfig.studies.ties.study",
     "Result": "reconfig.result",
     "reconfigure": "reconfig.reconfiguration",
 }
@@ -43,16 +54,23 @@ _HOMES = {
 __all__ = [
     "Check",
     "ConvergenceError",
+    "HostingCapacity",
     "InputError",
     "MissingPackageError",
     "ReconfigError",
     "ReconfigWarning",
     "Result",
+    "SwitchPlacement",
+    "TieChoice",
     "TradeOff",
     "check",
+    "choose_ties",
     "contingency",
+    "evaluate",
     "generate",
+    "hosting_capacity",
     "join",
+    "place_switches",
     "read_bus_table",
     "read_grid",
     "read_profiles",

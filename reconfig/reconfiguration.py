@@ -1,12 +1,11 @@
 """The main function."""
 
-import warnings
 from time import perf_counter
 from typing import Any
 
 from reconfig.engines.choice import AnyGrid
-from reconfig.errors import ReconfigWarning
 from reconfig.options import Options
+from reconfig.pipeline.names import warn_of_cautions
 from reconfig.pipeline.stages import load, run_stages
 from reconfig.result import Result
 from reconfig.support.declared import Takes, filled
@@ -23,6 +22,5 @@ def reconfigure(net: AnyGrid, **options: Any) -> Result:
     """
     settings, started = filled(Options, options, "reconfigure"), perf_counter()
     findings = run_stages(load(net, settings), settings, started)
-    for caution in findings._engine.cautions:
-        warnings.warn(caution, ReconfigWarning, stacklevel=2)
+    warn_of_cautions(findings._engine)
     return Result(**vars(findings))

@@ -13,8 +13,16 @@ OPTIMAL_GAP = 1e-4
 """A state is optimal if none is better by more than this share of its loss."""
 
 Status = Literal[
-    "optimal", "improved", "unchanged", "reconfigured", "nothing_to_exchange", "limits_broken", "load_unsupplied"
+    "optimal",
+    "improved",
+    "unchanged",
+    "reconfigured",
+    "nothing_to_exchange",
+    "limits_broken",
+    "load_unsupplied",
+    "unsound",
 ]
+"""Only a planner's own switching can be unsound."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +46,7 @@ class Figures:
     ens_mwh: float = math.nan
     """The energy not supplied in a year."""
     max_unbalance_percent: float = math.nan
-    """The negative-sequence voltage over the positive one. NaN in a balanced run, as those above are in any other."""
+    """The negative-sequence voltage over the positive one. NaN in a balanced run."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +77,10 @@ class ShortPlan:
 
 @dataclass(frozen=True, kw_only=True)
 class FaultLevels:
-    """Initial short-circuit currents by IEC 60909. A current is NaN, or its table empty, where data is missing."""
+    """Initial short-circuit currents by IEC 60909, or by OpenDSS's fault study.
+
+    A current is NaN, or its table empty, where data is missing.
+    """
 
     buses: pd.DataFrame
     """By bus: name, least_ka_before, least_ka_after. The least is that of a two-phase fault without generation."""
@@ -112,7 +123,7 @@ class Energy:
     saved_money: float | None
     """In the currency of `price_per_mwh`; None without a price."""
     verified_steps: tuple[int, ...]
-    """Row positions that pandapower solved. Other steps come from reconfig's own AC load flow."""
+    """Row positions that the engine solved. In a balanced run, the others come from reconfig's own AC load flow."""
     violating_steps: tuple[int, ...]
     """Row positions of all the steps in which the result breaks a limit."""
 

@@ -23,14 +23,20 @@ class Result(Findings):
     """A verified switch state, and how it compares with the grid as found. `Findings` describes the fields."""
 
     def apply(self, net: pandapowerNet) -> None:
-        """Operate the switches in `net` itself."""
+        """Operate the switches in `net` itself, and change the `settings`."""
         from reconfig.adapter.switching import apply_switching
 
         if not self._engine.offers.network:
             raise InputError(
                 f"An {self._engine.name} model is never changed. Write its plan: write_grid(result.net, 'plan.dss')."
             )
+        settings = self.settings[["element", "index", "setting", "after"]].to_numpy().tolist()
+        for element, index, *_ in settings:
+            if index not in net[element].index:
+                raise InputError(f"This network has no {element} {index}; pass the one that was reconfigured.")
         apply_switching(net, self.switching)
+        for element, index, setting, value in settings:
+            net[element].loc[index, setting] = value
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON data, without the networks."""

@@ -9,6 +9,8 @@ MOST_BUSES_TO_INVERT = 1500
 """Up to this size pandapower inverts the whole admittance matrix for fault currents, which is quicker than by bus."""
 MOST_BUSES_FOR_REPORTED_FAULTS = 20_000
 """Beyond this size, fault currents take so long that a report has them only on request."""
+MOST_BUSES_FOR_CAPACITY_MAP = 3000
+"""What each bus alone can take costs time as the square of the size. Beyond this, the outputs leave it out."""
 
 MOST_NODES_FOR_WILD_WALKS = 1000
 """In a larger grid, a random walk that strays far has no time to come back."""

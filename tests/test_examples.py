@@ -20,15 +20,19 @@ EXPECTED = {
     "switching_order": "close-then-open",
     "outages": "163.822",
     "profiles": "steps=8760",
+    "my_plan": "153.493",
+    "hosting": "of further generation can connect",
+    "remote_switches": "5 remote switches cut the energy not supplied",
+    "new_ties": "2 new lines cut the loss",
     "batch": "139.551",
     "cluster": "3 of 3",
 }
 """The losses are optima of case33bw, by enumeration."""
-START_PROCESSES = ("batch", "cluster")
+SLOW = ("batch", "cluster", "hosting", "remote_switches", "new_ties")
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.slow) if name in START_PROCESSES else name for name in EXPECTED]
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in SLOW else name for name in EXPECTED]
 )
 def test_planning_example(name, capsys):
     runpy.run_path(str(ROOT / "examples" / "planning" / f"{name}.py"), run_name="__main__")

@@ -14,6 +14,7 @@ import pytest
 import reconfig
 from reconfig.adapter.model.failures import DEFAULTS
 from reconfig.options import GridOptions, Options, flag_of
+from reconfig.studies import questions
 from reconfig.studies.options import BatchOptions, ContingencyOptions
 from reconfig.studies.trade_off import TradeOffOptions
 from reconfig.support.declared import declared
@@ -25,6 +26,10 @@ TABLES = {
     "contingency": ContingencyOptions,
     "run_batch": BatchOptions,
     "trade_off": TradeOffOptions,
+    "evaluate": questions.EvaluateOptions,
+    "hosting_capacity": questions.HostingOptions,
+    "place_switches": questions.PlacementOptions,
+    "choose_ties": questions.TieOptions,
 }
 USER_SCRIPT = """\
 from pathlib import Path
@@ -35,6 +40,12 @@ reconfig.check(net=net, switchable="all")
 reconfig.contingency(net=net, outages={"line": [1]}, workers=2, max_saifi="as_found")
 reconfig.run_batch(sources=["a.json"], profiles=Path("steps.csv"), output_dir="out", seed=1)
 reconfig.trade_off(net=net, index="saidi", plans=3, vmax=1.1).result(0)
+reconfig.evaluate(net, open={"switch": [1]}).switching_order()
+mw: float = reconfig.hosting_capacity(net, kind="load", at={3: 1.0}, cases=[{"load": 1}]).mw
+reconfig.place_switches(net, 3, kind="new").curve
+reconfig.choose_ties(net, budget=5.0).result.apply(net)
+reconfig.place_switches(net, kind="new")  # call-arg
+reconfig.choose_ties(net, 2, kind="new")  # call-arg
 reconfig.reconfigure(net, max_operation=3)  # call-arg
 reconfig.reconfigure(net, vmin="x")  # arg-type
 reconfig.reconfigure(net, effort="most")  # arg-type
@@ -59,7 +70,7 @@ def test_mypy_finds_the_mistakes_in_a_script_and_nothing_else(tmp_path):
 @pytest.mark.parametrize(("name", "table"), TABLES.items())
 def test_signature_and_docstring_show_every_option(name, table):
     function = getattr(reconfig, name)
-    _, *keywords = inspect.signature(function).parameters.values()
+    keywords = [each for each in inspect.signature(function).parameters.values() if each.kind is each.KEYWORD_ONLY]
     assert {keyword.name: keyword.default for keyword in keywords} == vars(table())
     assert re.findall(r"^    (\w+): \S", function.__doc__, re.MULTILINE) == [keyword.name for keyword in keywords]
 
@@ -67,7 +78,7 @@ def test_signature_and_docstring_show_every_option(name, table):
 @pytest.mark.parametrize("name", TABLES)
 def test_a_misspelt_option_gets_a_suggestion(name):
     with pytest.raises(reconfig.InputError, match=rf"no option 'swichable'.*reconfig\.{name}.*mean 'switchable'"):
-        getattr(reconfig, name)(None, swichable="all")
+        getattr(reconfig, name)(None, *[1] * (name == "place_switches"), swichable="all")
 
 
 @pytest.mark.parametrize(
@@ -90,6 +101,10 @@ def test_a_misspelt_option_gets_a_suggestion(name):
         (Options, "ignore_limits", "no", "True or False"),
         (Options, "switchable", "every", "'all' or a mapping"),
         (Options, "scheduler", 8786, "as text"),
+        (Options, "tap_band", 1.02, "a lower and a higher voltage"),
+        (Options, "tap_band", "1.0", "a lower and a higher voltage"),
+        (Options, "adjust", "loads", "'taps', 'shunts' or both"),
+        (Options, "profiles", "weekly", "'daily', 'yearly' and 'controllers'"),
         (ContingencyOptions, "workers", 0, "at least 1"),
         (ContingencyOptions, "effort", "most", "choose one of"),
         (TradeOffOptions, "plans", 1, "at least 2"),

@@ -7,11 +7,15 @@ from typing import Annotated
 
 import typer
 
-from reconfig.cli import check, compile, contingency, generate, run
+from reconfig.cli import check, compile, contingency, generate, questions, run
 from reconfig.support.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(run.run)
+app.command()(questions.evaluate)
+app.command()(questions.hosting)
+app.command()(questions.place_switches)
+app.command()(questions.choose_ties)
 app.command()(contingency.contingency)
 app.command()(check.check)
 app.command()(generate.generate)

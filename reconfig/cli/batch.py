@@ -17,7 +17,7 @@ from reconfig.studies.options import StudyOptions
 from reconfig.support.declared import declared
 
 _SINGLE_ONLY = (
-    *("report", "plot", "gis", "order", "show_order", "curve", "trade_off", "choose", "fault_levels"),
+    *("report", "plot", "gis", "order", "details", "show_order", "curve", "trade_off", "choose", "fault_levels"),
     *("transmission", "join", "equivalents", "scheduler"),
 )
 

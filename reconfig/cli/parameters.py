@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from reconfig.errors import InputError
-from reconfig.options import Adjustable, Elements, Options, Profiles, is_profile_source
+from reconfig.options import Adjustable, Elements, Factors, Options, Profiles, is_profile_source
 from reconfig.support.declared import Option, declared
 
 SOURCES = (
@@ -20,6 +20,9 @@ SOURCES = (
     "pandapower:NAME."
 )
 Grid = Annotated[str, typer.Argument(help=SOURCES, show_default=False)]
+_SHARES = Mapping[int | str, float]
+_REPEATED = {Elements, Iterable[Adjustable], _SHARES, Factors}
+_INDEX = re.compile(r"0|-?[1-9][0-9]{0,17}")
 Given = dict[str, Any]
 """The values of some flags, by the names of their options."""
 
@@ -58,10 +61,8 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def _flag(name: str, option: Option) -> inspect.Parameter:
     kind, sentences = option.type, [option.meaning, option.about.on_command]
-    if Elements in option.kinds:
+    if _REPEATED & set(option.kinds):
         kind, sentences = list[str] | None, [*sentences, "Repeatable."]
-    elif Iterable[Adjustable] in option.kinds:
-        kind = list[str] | None
     elif option.words or Profiles in option.kinds:
         kind = str | None  # The library refuses a wrong word, so that the error reaches --json.
     elif os.PathLike[str] in option.kinds:
@@ -90,6 +91,10 @@ def _parsed(option: Option, value: Any) -> Any:
         return _elements(option, value)
     if Iterable[Adjustable] in option.kinds:
         return [word.strip() for words in value for word in words.split(",")]
+    if _SHARES in option.kinds:
+        return _shares(value)
+    if Factors in option.kinds:
+        return [_factors(option, word) for word in value]
     if float in option.kinds and option.words:
         try:
             return float(value)
@@ -108,6 +113,31 @@ def _elements(option: Option, words: list[str]) -> dict[str, list[int | str]] | 
         table, _, item = word.partition(":")
         if not (table and item):
             raise InputError(f"{option.flag} {word}: write TABLE:INDEX or TABLE:NAME, such as line:6.")
-        is_index = re.fullmatch(r"0|-?[1-9][0-9]{0,17}", item)
-        elements.setdefault(table, []).append(int(item) if is_index and table != "type" else item.removeprefix("name:"))
+        elements.setdefault(table, []).append(item if table == "type" else _index_or_name(item))
     return elements
+
+
+def _index_or_name(item: str) -> int | str:
+    return int(item) if _INDEX.fullmatch(item) else item.removeprefix("name:")
+
+
+def _shares(words: list[str]) -> dict[int | str, float]:
+    """Each word is a bus, perhaps with "=" and its share. A name may hold that sign too."""
+    shares: dict[int | str, float] = {}
+    for word in words:
+        bus, _, share = word.rpartition("=")
+        try:
+            bus, amount = (bus, float(share)) if bus else (word, 1.0)
+        except ValueError:
+            bus, amount = word, 1.0
+        key = _index_or_name(bus.removeprefix("bus:"))
+        shares[key] = shares.get(key, 0.0) + amount
+    return shares
+
+
+def _factors(option: Option, word: str) -> dict[str, float | str]:
+    try:
+        pairs = [(key.strip(), value.strip()) for key, value in (part.split("=", 1) for part in word.split(","))]
+        return {key: value if key == "name" else float(value) for key, value in pairs}
+    except ValueError:
+        raise InputError(f"{option.flag} {word}: write each case like load=0.1,generation=1.") from None

@@ -43,8 +43,6 @@ class Offers:
     refusal: str
     """Ends the sentence "This option cannot apply"."""
     per_phase: bool
-    interruptions: bool = True
-    fault_currents: bool = True
     loops: str = "loop(s)"
     """What it calls the loops that it counts."""
     indices: bool = True

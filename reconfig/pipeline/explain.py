@@ -9,33 +9,42 @@ from reconfig.adapter.copies import copy_of
 from reconfig.adapter.select import with_mrids
 from reconfig.adapter.switching import STATE_COLUMNS
 from reconfig.engines.engine import Engine
+from reconfig.files.tables.findings import in_own_names
 from reconfig.pipeline import tables
 from reconfig.pipeline.assumptions import limits_in_force, plain_options, unchecked
 from reconfig.pipeline.confirm import Confirmed
 from reconfig.pipeline.findings import Findings
+from reconfig.pipeline.names import cautions_of
 from reconfig.pipeline.notes import at_other_loads, is_proved, loss_kw_before, notes_of
 from reconfig.planning.other_loads import may_break_limits, operating_points
 from reconfig.records import OPTIMAL_GAP, Energy, Status
 from reconfig.search.shortlist import CheckedPlan, Shortlist
 
 
-def explain(shortlist: Shortlist, confirmed: Confirmed, seconds: Mapping[str, float]) -> Findings:
+def explain(
+    shortlist: Shortlist, confirmed: Confirmed, seconds: Mapping[str, float], *, searched: bool = True
+) -> Findings:
+    """Unless `searched`, the plan was given, and nothing is said about why it was chosen."""
     engine, plan = shortlist.engine, confirmed.plan
     before, after, operations = engine.as_found, plan.solved, engine.operations(plan.mode)
     cells, substations = tables.cells_and_substations(engine, plan)
     points = operating_points(engine, plan.mode) if may_break_limits(engine, plan.mode) else None
-    limits = (limits_in_force(engine, after.figures), *engine.assumptions())
-    notes = (*notes_of(shortlist, confirmed, operations), *(() if points is None else at_other_loads(points)))
+    limits = in_own_names((limits_in_force(engine, after.figures), *engine.assumptions()), engine.before)
+    notes = (
+        *notes_of(shortlist, confirmed, operations, searched=searched),
+        *(() if points is None else at_other_loads(points, engine)),
+    )
     restored_mw = (
         float(np.maximum(engine.cut_off_mw - after.interrupted_mw, 0).sum()) if engine.options.outage else None
     )
     return Findings(
-        status=_status(shortlist, confirmed, len(operations)),
+        status=_status(shortlist, confirmed, len(operations) + (0 if after.settings is None else len(after.settings))),
         net=engine.as_given(copy_of(after.net) if after is before else after.net),
         net_before=engine.as_given(engine.before),
         before=before.figures if before else None,
         after=after.figures,
         switching=with_mrids(engine.before, _by_element(operations)),
+        settings=tables.no_settings() if after.settings is None else after.settings,
         cells=cells,
         substations=substations,
         transmission_flows=tables.transmission_flows(engine.before, after.net, engine.transmission),
@@ -45,17 +54,19 @@ def explain(shortlist: Shortlist, confirmed: Confirmed, seconds: Mapping[str, fl
         restored_mw=restored_mw,
         stages=pd.DataFrame(_stages(shortlist, plan), columns=["stage", "loss_kw", "source"]),
         seconds=seconds,
-        notes=(*notes, *limits, *engine.cautions),
+        notes=(*in_own_names(notes, engine.before), *limits, *cautions_of(engine)),
         energy=_energy(engine, plan),
         certificate=confirmed.certificate,
         options=plain_options(engine.options),
-        reliability_estimated=bool(engine.arrays and engine.arrays.failures.defaults_used),
+        reliability_estimated=bool(engine.exposure.estimated),
         _engine=engine,
         _plan=plan,
         _shortcuts=None if confirmed.refused else shortlist.shortcuts(plan),
         _limits=limits,
         _unchecked=tuple(unchecked(engine, after.figures)),
         _known_points=points,
+        _worse=after.worse,
+        _searched=searched,
     )
 
 

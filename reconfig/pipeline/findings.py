@@ -1,7 +1,7 @@
 """What a reconfiguration found, which every output is made from: data, and the engine to ask for more."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.engines.engine import Engine
+from reconfig.pipeline.answer import Answer
+from reconfig.pipeline.names import by_name
+from reconfig.pipeline.tables import no_settings
 from reconfig.planning.curve import saving_curve, short_plan
 from reconfig.planning.fault_levels import fault_levels
 from reconfig.planning.feeders import reliability_tables
@@ -34,6 +37,8 @@ class Findings:
     after: Figures
     switching: pd.DataFrame
     """Columns element, index, name, action ("open" or "close"). A switch changes `closed`, all else `in_service`."""
+    settings: pd.DataFrame = field(default_factory=no_settings)
+    """The tap positions and shunt steps that `adjust` changes: element, index, name, setting, before, after."""
     cells: pd.DataFrame
     """By bus: substation, substation_before. Both are <NA> for transmission and for buses without supply."""
     substations: pd.DataFrame
@@ -78,6 +83,11 @@ class Findings:
     """What no part of the result covers."""
     _known_points: pd.DataFrame | None
     """`operating_points`, if the notes have needed them."""
+    _worse: tuple[str, ...] = ()
+    """What gets worse that the figures do not show."""
+    _searched: bool = True
+    """False if the state was given, by the planner or by a study."""
+    _answer: Answer | None = None
 
     @property
     def loss_kw_before(self) -> float:
@@ -90,8 +100,12 @@ class Findings:
 
     @property
     def ok(self) -> bool:
-        """Whether all limits hold and all load is supplied."""
-        return self.status not in ("limits_broken", "load_unsupplied")
+        """Whether all limits hold and all load is supplied, in a state that is sound."""
+        return self.status not in ("limits_broken", "load_unsupplied", "unsound")
+
+    def _by_name(self, text: str) -> str:
+        """A text that gives equipment by index, as the user knows that."""
+        return by_name(text, self.net)
 
     @cached_property
     def bound(self) -> Bound | None:
@@ -100,7 +114,7 @@ class Findings:
 
     @cached_property
     def operating_points(self) -> pd.DataFrame:
-        """The plan and the state as found at other loads and generation, by reconfig's own AC load flow.
+        """The plan and the state as found at other loads and generation, by the search's load flow.
 
         Columns case, then min_vm_pu, max_vm_pu and violations, each with _before and _after, then new_violations, which
         counts the limits that only the plan breaks, and worst_new, which describes the gravest of those.
@@ -112,7 +126,7 @@ class Findings:
     def prices(self) -> pd.DataFrame:
         """By bus: price_kw_per_mw_before and _after, the kW of loss that one more MW of load there adds.
 
-        They hold at the network's own loads, by reconfig's own AC load flow. NaN without supply, and phase by phase.
+        They hold at the loads of `net`, and are NaN without supply. The phases of a bus share the load equally.
         """
         return self._price_table.copy()
 
@@ -145,12 +159,12 @@ class Findings:
         return short_plan(self._shortcuts) if self._shortcuts else None
 
     def fault_levels(self) -> FaultLevels:
-        """The least fault current on each feeder and the greatest on each busbar, by pandapower. Computed once."""
+        """The least fault current on each feeder and the greatest on each busbar, by the engine. Computed once."""
         return self._fault_tables
 
     @cached_property
     def _fault_tables(self) -> FaultLevels:
-        return fault_levels(self._engine, self._plan.mode, self._plan.solved.net, lambda: self._order_table)
+        return fault_levels(self._engine, self._plan.mode, lambda: self._order_table)
 
     @cached_property
     def _reliability_tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:

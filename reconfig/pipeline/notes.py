@@ -8,6 +8,7 @@ import pandas as pd
 from reconfig.adapter.validation.faults import place
 from reconfig.engines.engine import Engine, Solved
 from reconfig.pipeline.confirm import Confirmed
+from reconfig.pipeline.names import by_name
 from reconfig.search.ranking import limit_keys
 from reconfig.search.shortlist import EXACT, Shortlist, agreement
 from reconfig.support.words import listed, span
@@ -23,17 +24,17 @@ _LIMITS = {
 """By quantity, or by the side of a voltage."""
 
 
-def notes_of(shortlist: Shortlist, confirmed: Confirmed, operations: pd.DataFrame) -> Iterator[str]:
+def notes_of(shortlist: Shortlist, confirmed: Confirmed, operations: pd.DataFrame, *, searched: bool) -> Iterator[str]:
     engine, plan = shortlist.engine, confirmed.plan
-    yield from _on_the_grid(shortlist, confirmed)
-    yield from _on_the_loss(engine, plan.solved)
+    yield from _on_the_grid(shortlist, confirmed, searched=searched)
+    yield from _on_the_loss(engine, plan.solved, searched=searched)
     if len(rows := operations[operations["device"] == "disconnector"]):
         yield (
             f"{_named(engine, rows)}: the plan operates a disconnector, which cannot break or make load current. The "
             "switching order marks that step; have it done without load."
         )
     yield from engine.remarks(plan.mode, plan.solved)
-    yield from _on_the_limits(shortlist, plan.solved)
+    yield from _on_the_limits(shortlist, plan.solved, searched=searched)
     yield from shortlist.notes(plan)
     if abs(error := confirmed.search_error) > agreement(engine):
         how = f"on the loss by {100 * abs(error):.3g} %" if np.isfinite(error) else "on whether a state has a load flow"
@@ -55,15 +56,16 @@ def loss_kw_before(engine: Engine) -> float:
     return engine.as_found.figures.loss_kw if engine.as_found else np.nan
 
 
-def at_other_loads(points: pd.DataFrame) -> Iterator[str]:
+def at_other_loads(points: pd.DataFrame, engine: Engine) -> Iterator[str]:
     for point in points[points["new_violations"] > 0].itertuples():
         yield (
             f'In the case "{point.case}" the plan breaks {point.new_violations:,} limit(s) that the state as found '
-            f"holds; the worst is {point.worst_new}. To hold the limits there too, pass --enforce-study-cases."
+            f"holds; the worst is {by_name(point.worst_new, engine.before)}. To hold the limits there too, pass "
+            "--enforce-study-cases."
         )
 
 
-def _on_the_grid(shortlist: Shortlist, confirmed: Confirmed) -> Iterator[str]:
+def _on_the_grid(shortlist: Shortlist, confirmed: Confirmed, *, searched: bool) -> Iterator[str]:
     engine, plan = shortlist.engine, confirmed.plan
     before, (loops, fixed), kept = engine.as_found, engine.loops_as_found, plan.candidate.loops
     if before is None:
@@ -74,7 +76,9 @@ def _on_the_grid(shortlist: Shortlist, confirmed: Confirmed) -> Iterator[str]:
         yield f"The grid arrived meshed, with {loops - kept} {engine.offers.loops} to open."
     if fixed:
         yield f"{fixed} {engine.offers.loops} stay closed, because no operable switch opens them."
-    if kept and confirmed.refused:
+    if kept and not searched:
+        yield f"In this state the grid is meshed, with {kept} {engine.offers.loops} closed."
+    elif kept and confirmed.refused:
         yield (
             f"The grid stays meshed, with {kept} {engine.offers.loops} closed: the best radial state found would "
             f"{' and '.join(confirmed.refused)}. It may be meshed by design."
@@ -90,17 +94,17 @@ def _on_the_grid(shortlist: Shortlist, confirmed: Confirmed) -> Iterator[str]:
         yield f"Isolating the fault will {' and '.join(flaws)}, and this plan does not mend that."
     if plan.solved.dark.any() and not engine.has_source:
         yield "The fault takes the last source with it, so no bus has supply."
-    elif shortlist.only_state and not confirmed.refused:
+    elif shortlist.only_state and not confirmed.refused and not engine.options.adjust:
         hint = " If only the ties have switches, try --switchable all." * engine.more_with_all
         yield "Nothing can be exchanged: no other radial state can be reached." + hint
 
 
-def _on_the_loss(engine: Engine, after: Solved) -> Iterator[str]:
+def _on_the_loss(engine: Engine, after: Solved, *, searched: bool) -> Iterator[str]:
     before, options = engine.as_found, engine.options
     if before is None or options.outage:
         return
     saved_kw, bought_kw = before.figures.loss_kw - after.figures.loss_kw, after.source_kw - before.source_kw
-    if saved_kw < 0:
+    if saved_kw < 0 and searched:
         ranked = " and limits" if options.objective == "loss" else f", limits and {options.objective}"
         yield (
             "The trees in these cells are worse than the grid as found; the default method refines them."
@@ -114,16 +118,16 @@ def _on_the_loss(engine: Engine, after: Solved) -> Iterator[str]:
         )
 
 
-def _on_the_limits(shortlist: Shortlist, after: Solved) -> Iterator[str]:
+def _on_the_limits(shortlist: Shortlist, after: Solved, *, searched: bool) -> Iterator[str]:
     engine, rows = shortlist.engine, after.violations
     if rows.empty:
         return
-    if rows["quantity"].isin(("saifi", "saidi")).any():
+    if searched and rows["quantity"].isin(("saifi", "saidi")).any():
         yield "No switch state found meets the limit on interruptions; this one comes nearest."
-    if len(short := rows[rows["quantity"] == "fault_ka"]):
+    if searched and len(short := rows[rows["quantity"] == "fault_ka"]):
         buses = _named(engine, short)
         yield f"{buses}: no switch state found gives every bus the least fault current; these fall short."
-    if engine.hours is not None and after.scan_error is not None:
+    if engine.hours is not None and after.violating_steps and (after.scan_error is not None or engine.offers.per_phase):
         steps, hours = list(after.violating_steps), engine.hours
         yield (
             f"Limits are broken in {len(steps):,} of {len(hours):,} steps, for {hours[steps].sum():,.6g} hours. "

@@ -54,3 +54,8 @@ def unsupplied(solved: Solved) -> pd.DataFrame:
     return pd.DataFrame(
         {"bus": labels, "name": names(solved.net.bus, labels), "load_mw": solved.unsupplied_mw[solved.dark]}
     )
+
+
+def no_settings() -> pd.DataFrame:
+    columns = ["element", "index", "name", "setting", "before", "after"]
+    return pd.DataFrame(columns=columns).astype({"index": "int64", "before": float, "after": float})

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
 from reconfig.adapter.verification.short_circuit import Case
 from reconfig.engines.engine import ISOLATION, Engine
@@ -16,7 +15,7 @@ from reconfig.support.arrays import Bools, Floats, Modes
 _STATES = ("before", "after")
 
 
-def fault_levels(engine: Engine, mode: Modes, after: pandapowerNet, order: Callable[[], pd.DataFrame]) -> FaultLevels:
+def fault_levels(engine: Engine, mode: Modes, order: Callable[[], pd.DataFrame]) -> FaultLevels:
     """`order` gives the switching order, and is called only if that is needed."""
     exposure, missing = engine.exposure, list[str]()
     buses = exposure.buses

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -53,8 +53,10 @@ def asked_fault_levels(findings: Findings) -> FaultLevels | None:
 
 
 def decision_of(findings: Findings, faults: FaultLevels | None) -> Decision:
-    changes = [*_figures(findings), *_loads(findings), *_operating_points(findings.operating_points)]
-    changes += _fault_currents(faults) if faults else []
+    changes = [(False, text) for text in findings._worse]
+    changes += [*_figures(findings), *_loads(findings), *_operating_points(findings.operating_points)]
+    changes += _fault_currents(findings, faults) if faults else []
+    changes = [(better, findings._by_name(text)) for better, text in changes]
     return Decision(
         [printable(text) for better, text in changes if better],
         [printable(text) for better, text in changes if not better],
@@ -96,11 +98,15 @@ def _loads(findings: Findings) -> Iterator[Change]:
     loads = findings.loads
     if len(hit := loads[loads["saifi_after"] > (1 + _NOTABLE) * loads["saifi_before"]]):
         worst = hit.loc[(hit["saifi_after"] - hit["saifi_before"]).idxmax()]
-        label = (
-            f"{len(hit):,} of {counted(len(loads), 'load')} interrupted more often; most of all at bus {worst['bus']}"
-        )
+        bus = _bus(findings, worst["bus"])
+        label = f"{len(hit):,} of {counted(len(loads), 'load')} interrupted more often; most of all at bus {bus}"
         if text := _change(label, "{:,.3f}", " times a year", worst["saifi_before"], worst["saifi_after"]):
             yield False, text
+
+
+def _bus(findings: Findings, label: Any) -> object:
+    """As the user knows it."""
+    return label if findings._engine.offers.indices else findings.net.bus["name"][label]
 
 
 def _operating_points(points: pd.DataFrame) -> Iterator[Change]:
@@ -109,9 +115,9 @@ def _operating_points(points: pd.DataFrame) -> Iterator[Change]:
         yield False, f'In the case "{point["case"]}": {broken} newly broken; the worst is {point["worst_new"]}.'
 
 
-def _fault_currents(faults: FaultLevels) -> Iterator[Change]:
+def _fault_currents(findings: Findings, faults: FaultLevels) -> Iterator[Change]:
     def at(label: str, row: pd.Series, bus: object, before: str, after: str) -> str:
-        return _change(f"{label} at bus {bus}", "{:,.3f}", " kA", row[before], row[after])
+        return _change(f"{label} at bus {_bus(findings, bus)}", "{:,.3f}", " kA", row[before], row[after])
 
     least = "least_ka_before", "least_ka_after"
     greatest = "greatest_ka_before", "greatest_ka_after"
@@ -128,7 +134,7 @@ def _fault_currents(faults: FaultLevels) -> Iterator[Change]:
 
 
 def _not_checked(findings: Findings, faults: FaultLevels | None) -> Iterator[str]:
-    if faults is None and findings._engine.offers.fault_currents:
+    if faults is None:
         yield "Fault currents; ask for them with --fault-levels."
     elif faults and faults.missing:
         what = "Fault currents" if faults.buses.empty and faults.busbars.empty else "Part of the fault currents"

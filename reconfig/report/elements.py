@@ -36,7 +36,10 @@ def bus_table(findings: Findings) -> pd.DataFrame:
     table["substation_after"] = cells["substation"].astype("Int64")
     for state, net in _nets(findings):
         table[f"vm_pu_{state}"] = _results(net, "bus", bus.index, "vm_pu")
-    return table.assign(**{str(name): column.to_numpy() for name, column in findings.prices.items()})
+    further = [findings.prices]
+    if findings._answer and (by_bus := findings._answer._by_bus):
+        further.append(by_bus.frame)
+    return table.assign(**{str(name): column.to_numpy() for frame in further for name, column in frame.items()})
 
 
 def branch_table(findings: Findings) -> pd.DataFrame:
@@ -70,7 +73,8 @@ def branch_table(findings: Findings) -> pd.DataFrame:
 def line_table(findings: Findings) -> pd.DataFrame:
     """A row per line, in the network's order."""
     branches = branch_table(findings)
-    return branches[branches["element"] == "line"].drop(columns="element").set_index("index").rename_axis("line")
+    lines = branches[branches["element"] == "line"].drop(columns="element").set_index("index").rename_axis("line")
+    return lines.assign(**{f"{end}_name": names(findings.net.bus, lines[f"{end}_bus"]) for end in ("from", "to")})
 
 
 def _nets(findings: Findings) -> list[tuple[str, pandapowerNet]]:

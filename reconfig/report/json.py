@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 def to_dict(findings: Findings) -> dict[str, Any]:
     """The result without its networks and its tables by bus and by load. A number that is not finite becomes None."""
     faults = asked_fault_levels(findings)
-    data = {
+    data: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "status": findings.status,
         "ok": findings.ok,
@@ -33,6 +33,7 @@ def to_dict(findings: Findings) -> dict[str, Any]:
         "before": asdict(findings.before) if findings.before else None,
         "after": asdict(findings.after),
         "switching": records(findings.switching),
+        "settings": records(findings.settings),
         "violations": records(findings.violations),
         "unsupplied": records(findings.unsupplied),
         "interrupted_mw": findings.interrupted_mw,
@@ -55,6 +56,8 @@ def to_dict(findings: Findings) -> dict[str, Any]:
         "notes": findings.notes,
         "seconds": findings.seconds,
     }
+    if answer := findings._answer:
+        data |= answer._figures | {key: records(table.frame) for key, table in answer._tables.items()}
     return {key: plain(value) for key, value in data.items()}
 
 

@@ -43,6 +43,8 @@ _UNITS = {
 """By word in a column name: its symbol, and the decimals shown."""
 _INDICES = {"saifi": ("SAIFI", 3), "saidi": ("SAIDI", 3), "ens": ("ENS", 3)}
 _BLANK = "-"
+DETAILS = ("figures", "substations", "feeders", "operating_points", "stages")
+"""The tables that a decision does not need. The terminal has them on request."""
 
 
 @dataclass(frozen=True)
@@ -86,20 +88,19 @@ def change_table(frame: pd.DataFrame, title: str, most_rows: int | None = None) 
 
 def tables_of(findings: Findings, most_rows: int, faults: FaultLevels | None = None) -> dict[str, TextTable]:
     """The tables of the summary, in reading order. Those without rows are left out."""
-    frames = {
+    frames: dict[str, tuple[str, pd.DataFrame]] = {
         "substations": ("Load per substation", findings.substations.rename_axis("bus")),
         "switching": ("Switches to operate", findings.switching),
+        "settings": ("Settings to change", findings.settings),
         "violations": ("Violations, worst first", _worst_first(findings.violations)),
         "unsupplied": (
             "Buses without supply",
             findings.unsupplied.sort_values("load_mw", ascending=False, kind="stable"),
         ),
     }
+    frames = {**(findings._answer._tables if findings._answer else {}), **frames}
     if not (offers := findings._engine.offers).indices:  # A row number would pass for a name.
-        frames = {
-            key: (title, frame.drop(columns=["index", "bus"], errors="ignore").reset_index(drop=True))
-            for key, (title, frame) in frames.items()
-        }
+        frames = {key: (title, _without_numbers(frame)) for key, (title, frame) in frames.items()}
     tables = {key: text_table(frame, title, most_rows) for key, (title, frame) in frames.items() if len(frame)}
     feeders = findings.feeders.drop(columns=["saidi_before", "saidi_after", "ens_mwh_before", "ens_mwh_after"])
     changes = {
@@ -112,12 +113,24 @@ def tables_of(findings: Findings, most_rows: int, faults: FaultLevels | None = N
         steps = faults.steps.rename(columns={"greatest_ka": "greatest_ka_after"})
         columns = ["step", "bus", "name", "greatest_ka_before", "greatest_ka_after"]
         changes["fault_steps"] = "Greatest fault current while substations are joined, as found -> then", steps[columns]
+    if not findings._engine.offers.indices:
+        changes = {key: (title, _with_bus_names(frame, findings)) for key, (title, frame) in changes.items()}
     tables |= {key: change_table(frame, title, most_rows) for key, (title, frame) in changes.items() if len(frame)}
     stages = text_table(findings.stages, "Loss by stage of the method")
-    left_out = ("saifi", "saidi", "ens_mwh") * (not offers.interruptions) + ("max_unbalance_percent",) * (
-        not offers.per_phase
-    )
+    left_out = ("max_unbalance_percent",) * (not offers.per_phase)
     return {"figures": _figures(findings.before, findings.after, left_out), **tables, "stages": stages}
+
+
+def _without_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    return with_index(frame).drop(columns=["index", "bus"], errors="ignore")
+
+
+def _with_bus_names(frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """A table of buses has their names already."""
+    frame = _without_numbers(frame)
+    if "substation" in frame:
+        frame["substation"] = frame["substation"].map(findings.net.bus["name"])
+    return frame
 
 
 def _without_blank(frame: pd.DataFrame, *columns: str) -> pd.DataFrame:

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from reconfig.pipeline.findings import Findings
 
 _SUFFIXES = (".xlsx", ".csv")
+_STUDY_SHEETS = {"lines": "new_lines"}
+"""Where the name of a study's table is taken."""
 _EXCEL_ROWS = 1_048_576
 
 
@@ -32,9 +34,12 @@ def write_tables(findings: Findings, path: PathLike) -> list[Path]:
     Returns the files written.
     """
     suffix, target = suffix_of(path, _SUFFIXES, "tables"), absolute(path)
+    of_study = findings._answer._tables if findings._answer else {}
     tables = {
         "summary": _summary(findings),
+        **{_STUDY_SHEETS.get(key, key): table.frame for key, table in of_study.items()},
         "switching": findings.switching,
+        **({"settings": findings.settings} if "adjust" in findings.options else {}),
         "substations": findings.substations.rename_axis("substation"),
         "stages": findings.stages,
         "violations": findings.violations,
@@ -70,6 +75,7 @@ def _summary(findings: Findings) -> pd.DataFrame:
     if findings.energy:  # The list of a year's steps would not fit a cell.
         data["energy"]["violating_steps"] = len(findings.energy.violating_steps)
     rows.append(("interrupted_mw", findings.interrupted_mw))
+    rows += findings._answer._figures.items() if findings._answer else []
     for part in ("before", "after", "energy", "bound", "certificate"):
         rows += [(f"{part}.{key}", value) for key, value in (data[part] or {}).items()]
     rows += [(part, line) for part, lines in data["decision"].items() for line in lines]

@@ -11,8 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from reconfig.report.decision import asked_fault_levels, decision_of
-from reconfig.report.summary import TextTable, tables_of, text_table
-from reconfig.report.wording import alternatives, headline, is_saving, printable, remarks, verdict
+from reconfig.report.summary import DETAILS, TextTable, tables_of, text_table
+from reconfig.report.wording import alternatives, headline, is_good_news, printable, remarks, verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,29 +20,35 @@ if TYPE_CHECKING:
     from reconfig.pipeline.findings import Findings
 
 MOST_ROWS = 40
+_MORE = "For all figures, the substations and the feeders, add --details."
 
 
-def print_summary(findings: Findings, console: Console) -> None:
+def print_summary(findings: Findings, console: Console, *, details: bool = False) -> None:
     """Print the outcome, its tables and its notes. Names are never read as markup."""
-    console.print(Text(headline(findings), style="bold green" if findings.ok and is_saving(findings) else "bold"))
-    console.print(Text(verdict(findings), style="" if findings.ok else "bold red"))
-    for text in alternatives(findings):
-        console.print(Text(text))
+    console.print(Text(headline(findings), style="bold green" if is_good_news(findings) else "bold"))
+    status, others = Text(verdict(findings), style="" if findings.ok else "bold red"), map(Text, alternatives(findings))
+    for text in (*others, status) if findings._answer else (status, *others):
+        console.print(text)
     faults = asked_fault_levels(findings)
     for heading, lines in decision_of(findings, faults).parts.items():
         console.print()
         console.print(Text(heading, style="bold"))
-        for line in lines or ["Nothing among the figures checked."]:
-            console.print(
-                Text(
-                    textwrap.fill(
-                        line, console.width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
-                    )
-                )
-            )
-    for table in tables_of(findings, MOST_ROWS, faults).values():
-        _print(table, console)
-    print_notes(remarks(findings, faults), console)
+        _print_list(lines or ["Nothing among the figures checked."], console)
+    tables = tables_of(findings, MOST_ROWS, faults)
+    for key in sorted(tables, key=DETAILS.__contains__):
+        if details or key not in DETAILS:
+            _print(tables[key], console)
+    console.print()
+    console.print(Text("Notes", style="bold"))
+    _print_list([*remarks(findings, faults), *[_MORE] * (not details)], console)
+
+
+def _print_list(lines: list[str], console: Console) -> None:
+    for line in lines:
+        wrapped = textwrap.fill(
+            line, console.width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+        )
+        console.print(Text(wrapped))
 
 
 def print_notes(notes: list[str], console: Console) -> None:

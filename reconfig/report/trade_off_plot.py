@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reconfig.files.paths import PathLike
-from reconfig.report.maps.scene import INK, PALETTE
+from reconfig.report.maps.areas import PALETTE
+from reconfig.report.maps.scene import INK
 from reconfig.report.pictures import check_picture, new_figure, saved
 
 if TYPE_CHECKING:

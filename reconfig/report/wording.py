@@ -18,7 +18,10 @@ _STATUS = {
     "nothing_to_exchange": "Nothing can be exchanged with the operable switches.",
     "limits_broken": "A limit is broken in this switch state.",
     "load_unsupplied": "Some load has no supply in this switch state.",
+    "unsound": "No crew should leave the grid in this switch state.",
 }
+_GIVEN = "All load is supplied, and no limit in force is broken."
+"""Of a state that no search for the least loss has chosen."""
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _SAME_MW = 1e-9
 _SAME_KW = 5e-4
@@ -44,8 +47,15 @@ def is_saving(findings: Findings) -> bool:
     return fell and dropped_mw(findings) <= 0 and findings.restored_mw is None
 
 
+def is_good_news(findings: Findings) -> bool:
+    """Whether the headline is shown in green."""
+    return findings.ok and findings._answer is None and is_saving(findings)
+
+
 def headline(findings: Findings) -> str:
-    """What happened to the loss or, after an outage, to the load."""
+    """What happened to the loss or, after an outage, to the load. Or the answer of a study."""
+    if findings._answer:
+        return printable(findings._answer._headline)
     if findings.restored_mw is not None:
         return _restoration(findings, findings.restored_mw)
     before_kw, after_kw = findings.loss_kw_before, findings.loss_kw_after
@@ -68,12 +78,16 @@ def verdict(findings: Findings) -> str:
     """The status, and what it takes to get there."""
     operations = len(findings.switching)
     work = f"It takes {counted(operations, 'operation')}." if operations else "No switch is operated."
+    if changed := len(findings.settings):
+        work += f" {counted(changed, 'setting changes', 'settings change')}."
     return f"{_status(findings)} {work}"
 
 
 def _status(findings: Findings) -> str:
     """A run that stops short of the best state on purpose does not claim to have it."""
     share, method = findings.options.get("saving_share", 1), findings.options.get("method")
+    if findings.ok and not findings._searched:
+        return _GIVEN
     if findings.status in ("improved", "unchanged"):
         if share < 1 and findings.status == "improved":
             return f"This is the shortest plan found that brings {100 * share:g} % of the best saving found."
@@ -83,7 +97,9 @@ def _status(findings: Findings) -> str:
 
 
 def alternatives(findings: Findings) -> list[str]:
-    """The sentences below the verdict: what no plan can beat, and what a shorter one gives."""
+    """The sentences below the verdict: what no plan can beat and what a shorter one gives, or those of a study."""
+    if findings._answer:
+        return list(map(printable, findings._answer._sentences))
     return [text for text in (_proof(findings), _shorter(findings)) if text]
 
 
@@ -131,13 +147,16 @@ def _energy(findings: Findings, energy: Energy) -> list[str]:
         text += f" That {'saves' if energy.saved_mwh >= 0 else 'adds'} {abs(energy.saved_mwh):,.3f} MWh"
         text += "." if energy.saved_money is None else f", worth {abs(energy.saved_money):,.2f} at the given price."
     verified = energy.verified_steps
-    check = "pandapower verified every step."
+    engine = findings._engine
+    check = f"{engine.name} verified every step."
     if len(verified) < energy.steps:
         listed = ", ".join(map(str, verified[:12])) + (", ..." if len(verified) > 12 else "")
-        check = (
-            f"pandapower verified {len(verified):,} of the steps ({listed}); "
-            "the others come from reconfig's own AC load flow."
+        others = (
+            "the notes say how the others follow"
+            if engine.offers.per_phase
+            else "the others come from reconfig's own AC load flow"
         )
+        check = f"{engine.name} verified {len(verified):,} of the steps ({listed}); {others}."
     return [text, f"Losses are hour-weighted means; voltages and loadings are extremes. {check}"]
 
 

@@ -1,14 +1,14 @@
 """The study of every single outage."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from reconfig.engines.choice import AnyGrid
-from reconfig.errors import InputError, ReconfigWarning
+from reconfig.errors import InputError
 from reconfig.options import Options
+from reconfig.pipeline.names import cautions_of, warn_of_cautions
 from reconfig.pipeline.stages import Loaded, load, run_stages
 from reconfig.studies.checkpoint import Checkpoint, Row
 from reconfig.studies.fingerprint import fingerprint, grid_data, stored_options
@@ -31,8 +31,7 @@ def contingency(net: AnyGrid, **options: Any) -> pd.DataFrame:
         raise InputError("A contingency study sets outage itself; list the elements to fail in outages.")
     loaded = load(net, settings)
     engine, store = loaded.engine(settings), None  # Bad options fail here, before any long work.
-    for caution in engine.cautions:
-        warnings.warn(caution, ReconfigWarning, stacklevel=2)
+    warn_of_cautions(engine)
     cases = engine.outages(study.outages)
     if study.checkpoint:
         older = ContingencyVersion1(engine.as_given(engine.before), settings) if engine.offers.network else None
@@ -47,5 +46,5 @@ def contingency(net: AnyGrid, **options: Any) -> pd.DataFrame:
 
 def _restore(shared: tuple[Loaded, Options], case: tuple[str, int | str]) -> Row:
     result = run_stages(shared[0], replace(shared[1], outage={case[0]: [case[1]]}))
-    common = (*result._limits, *result._engine.cautions)
+    common = (*result._limits, *cautions_of(result._engine))
     return row_of(result, (note for note in result.notes if note not in common))

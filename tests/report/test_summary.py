@@ -29,7 +29,7 @@ def loss_kw(net):
 
 
 def test_summary_gives_pandapowers_figures(oberrhein):
-    text, nets = printed(print_summary, oberrhein), (oberrhein.net_before, oberrhein.net)
+    text, nets = printed(print_summary, oberrhein, details=True), (oberrhein.net_before, oberrhein.net)
     expected = {
         "Total loss, kW": [f"{loss_kw(net):,.3f}" for net in nets],
         "transformers": [f"{1e3 * net.res_trafo['pl_mw'].sum():.3f}" for net in nets],

@@ -42,8 +42,6 @@ class BalancedEngine(NetworkEngine):
         options=frozenset(option.name for option in fields(Options)) - {"max_unbalance"},
         refusal="to a balanced run; add three_phase, or leave it out",
         per_phase=False,
-        interruptions=True,
-        fault_currents=True,
     )
 
     def __init__(self, scenario: Scenario) -> None:

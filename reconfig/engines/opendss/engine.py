@@ -43,7 +43,6 @@ class OpenDssEngine(PhasedEngine):
         options=OPTIONS_BY_PHASE,
         refusal="to an OpenDSS model",
         per_phase=True,
-        fault_currents=False,
         loops="loop(s), counted on each phase,",
         indices=False,
         network=False,

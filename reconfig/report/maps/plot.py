@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from reconfig.files.paths import PathLike
 from reconfig.report.elements import STATES
-from reconfig.report.maps.scene import ACTION_COLOURS, INK, OPEN, UNSUPPLIED, Scene, extent_of, scenes_of
+from reconfig.report.maps.scene import ACTION_COLOURS, BOUGHT, INK, OPEN, UNSUPPLIED, Scene, extent_of, scenes_of
 from reconfig.report.pictures import check_picture, new_figure, saved
 from reconfig.report.wording import headline, kilowatts, verdict
 
@@ -52,6 +52,8 @@ def _draw_grid(axes: Axes, scene: Scene, state: str) -> None:
         axes.add_collection(LineCollection(routes, colors=colour, linewidths=points, zorder=2, **style))
     buses = scene.buses
     axes.scatter(buses["x"], buses["y"], s=12 * scene.weight**3, c=buses[f"colour_{state}"], linewidths=0, zorder=3)
+    moved = buses[scene.areas.moved]
+    axes.scatter(moved["x"], moved["y"], s=34 * scene.weight**3, c="none", edgecolors=INK, linewidths=0.6, zorder=3)
     flows = scene.flows[state]
     widths = [1 + 5 * flow.share for flow in flows]
     axes.add_collection(LineCollection([flow.route for flow in flows], colors=INK, linewidths=widths, alpha=0.3))
@@ -67,6 +69,8 @@ def _draw_marks(axes: Axes, scene: Scene, state: str) -> None:
     axes.scatter(stations["x"], stations["y"], s=size, c=stations["colour"], marker="s", edgecolors=INK, zorder=5)
     for text, (x, y), side in scene.labels(state):
         _write(axes, text, (x, y), 12 * side)
+    bought = scene.purchases
+    axes.scatter(bought["x"], bought["y"], s=70, c=BOUGHT, marker="D", edgecolors=INK, zorder=5)
     for action, rows in scene.operations.groupby("action"):
         colour = ACTION_COLOURS[action]
         face, edge = (colour, "white") if state == "after" else ("white", colour)
@@ -95,8 +99,11 @@ def _write(axes: Axes, text: str, point: tuple[float, float], rise_points: float
 def _draw_legend(figure: Figure, scene: Scene) -> None:
     from matplotlib.lines import Line2D
 
+    def mark(shape: str, face: str, text: str) -> Line2D:
+        return Line2D([], [], marker=shape, linestyle="", color=INK, markerfacecolor=face, label=text)
+
     handles = [
-        Line2D([], [], marker="s", linestyle="", color=INK, markerfacecolor="white", label="substation, a colour each"),
+        mark("s", "white", f"substation; a colour for each {scene.areas.kind}"),
         Line2D([], [], linestyle=_DASHES, color=OPEN, label="open branch"),
         *(
             Line2D(
@@ -105,6 +112,9 @@ def _draw_legend(figure: Figure, scene: Scene) -> None:
             for action, marker in _ACTION_MARKERS.items()
         ),
     ]
+    if scene.areas.moved.any():
+        handles.append(mark("o", "white", "changes its feeder"))
+    handles += [mark("D", BOUGHT, f"to {action}") for action in scene.purchases["action"].unique()]
     if any(scene.flows.values()):
         handles.append(Line2D([], [], linewidth=4, color=INK, alpha=0.4, label="transmission flow"))
     if any((scene.buses[f"colour_{state}"] == UNSUPPLIED).any() for state in STATES):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +13,7 @@ import pandas as pd
 from reconfig.adapter.columns import positions
 from reconfig.report.elements import STATES, branch_table, bus_table
 from reconfig.report.maps import coordinates
+from reconfig.report.maps.areas import Areas, areas_of, station_label
 from reconfig.report.maps.geometry import Geometry, geometry_of
 from reconfig.report.maps.sites import operation_points
 from reconfig.report.wording import printable
@@ -22,15 +22,12 @@ from reconfig.support.arrays import Floats, Ints
 if TYPE_CHECKING:
     from reconfig.pipeline.findings import Findings
 
-PALETTE = (
-    *("#2b7bba", "#ee9b1f", "#8c61b8", "#27b0b8", "#dd77b0", "#94613f", "#a3ad2a"),
-    *("#2c4390", "#7fb8e6", "#9c2f6f", "#d9b98a", "#4d7f78", "#b9a3e3", "#d6c21c"),
-)
-"""For cells. Red and green are kept for the operations."""
 ACTION_COLOURS = {"open": "#d62728", "close": "#14893c"}
 INK = "#27313b"
 OPEN = "#98a1aa"
 UNSUPPLIED = "#c9ced3"
+BOUGHT = "#f2c200"
+"""What a study advises to buy."""
 _MOST_LABELS = 16
 
 
@@ -61,7 +58,9 @@ class Scene:
     ends: Ints
     """By branch: the rows of its two buses."""
     substations: pd.DataFrame
+    areas: Areas
     operations: pd.DataFrame
+    purchases: pd.DataFrame
     flows: dict[str, list[Flow]]
     geometry: Geometry
 
@@ -118,10 +117,11 @@ def scenes_of(findings: Findings) -> dict[str, Scene]:
     ends = np.column_stack([positions(net.bus, branches[end]) for end in ("from_bus", "to_bus")])
     roots = positions(net.bus, findings.substations.index)
     geometry = geometry_of(net, ends, roots, branches["closed_after"].to_numpy())
-    before = after = _scene(findings, buses, branches, ends, geometry)
+    areas = areas_of(findings, buses, branches, ends)
+    before = after = _scene(findings, buses, branches, ends, areas, geometry)
     if np.isfinite(geometry.stub):
         geometry = geometry_of(net, ends, roots, branches["closed_before"].to_numpy())
-        before = _scene(findings, buses.copy(), branches.copy(), ends, geometry)
+        before = _scene(findings, buses.copy(), branches.copy(), ends, areas, geometry)
     return {"before": before, "after": after}
 
 
@@ -131,51 +131,37 @@ def extent_of(scenes: dict[str, Scene]) -> Floats:
     return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
-def _scene(findings: Findings, buses: pd.DataFrame, branches: pd.DataFrame, ends: Ints, geometry: Geometry) -> Scene:
+def _scene(
+    findings: Findings, buses: pd.DataFrame, branches: pd.DataFrame, ends: Ints, areas: Areas, geometry: Geometry
+) -> Scene:
     points, routes, roots = geometry.points, geometry.routes, positions(findings.net.bus, findings.substations.index)
     buses[["x", "y"]] = points
     branches["route"] = pd.Series(routes, dtype=object)
-    colours = _cell_colours(buses, ends, findings.substations.index)
-    for state in STATES:
+    colours = np.append(areas.table["colour"].to_numpy(dtype=object), INK)
+    for state, area in zip(STATES, areas.of_bus.T, strict=True):
         solved = state == "after" or findings.before is not None
-        no_cell = np.where(buses[f"vm_pu_{state}"].isna() & solved, UNSUPPLIED, INK)
-        cell = buses[f"substation_{state}"].map(colours)
-        buses[f"colour_{state}"] = colour = np.where(cell.isna(), no_cell, cell)
+        dark = (area < 0) & buses[f"vm_pu_{state}"].isna().to_numpy() & solved
+        buses[f"colour_{state}"] = colour = np.where(dark, UNSUPPLIED, colours[area])
         inner = np.where(colour[ends[:, 1]] == INK, colour[ends[:, 0]], colour[ends[:, 1]])
         branches[f"colour_{state}"] = np.where(branches[f"closed_{state}"], inner, OPEN)
     substations = findings.substations.assign(
         x=points[roots, 0],
         y=points[roots, 1],
-        colour=[colours[bus] for bus in findings.substations.index],
-        label=[_station_label(bus, name) for bus, name in findings.substations["name"].fillna("").items()],
+        colour=colours[:-1] if areas.kind == "substation" else "white",
+        label=[station_label(bus, name) for bus, name in findings.substations["name"].fillna("").items()],
     )
-    sites = operation_points(findings, points, routes, inset=0.3, most=geometry.stub)
-    operations = findings.switching.assign(x=sites[:, 0], y=sites[:, 1])
-    return Scene(buses, branches, ends, substations, operations, _flows(findings, points, routes), geometry)
+
+    def placed(rows: pd.DataFrame) -> pd.DataFrame:
+        sites = operation_points(findings, points, routes, inset=0.3, most=geometry.stub, rows=rows)
+        return rows.assign(x=sites[:, 0], y=sites[:, 1])
+
+    bought = findings._answer._marks if findings._answer else None
+    marks = placed(findings.switching), placed(findings.switching.iloc[:0] if bought is None else bought)
+    return Scene(buses, branches, ends, substations, areas, *marks, _flows(findings, points, routes), geometry)
 
 
 def _short(p_mw: float) -> str:
     return f"{p_mw:,.{1 if abs(p_mw) >= 10 else 2}f}"
-
-
-def _station_label(bus: int, name: str) -> str:
-    return f"substation {name}" if name.isdigit() else printable(name) or f"bus {bus}"
-
-
-def _cell_colours(buses: pd.DataFrame, ends: Ints, substations: pd.Index) -> dict[int, str]:
-    """Each cell takes the colour that its neighbours, and then all cells, have used least."""
-    neighbours: dict[int, set[int]] = defaultdict(set)
-    cells = buses[[f"substation_{state}" for state in STATES]].to_numpy(dtype=np.int64, na_value=-1)
-    for touching in np.unique(cells[ends].reshape(-1, 4), axis=0).tolist():
-        for cell in touching:
-            neighbours[cell].update(touching)
-    colours: dict[int, str] = {}
-    used: Counter[str] = Counter()
-    for cell in dict.fromkeys([*substations, *np.unique(cells[cells >= 0]).tolist()]):
-        near = Counter(colours[other] for other in neighbours[cell] if other in colours)
-        colours[cell] = PALETTE[min((near[colour], used[colour], rank) for rank, colour in enumerate(PALETTE))[2]]
-        used[colours[cell]] += 1
-    return colours
 
 
 def _flows(findings: Findings, points: Floats, routes: list[Floats]) -> dict[str, list[Flow]]:

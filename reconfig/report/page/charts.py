@@ -4,14 +4,17 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
+from reconfig.pipeline.answer import Curve
 from reconfig.report.elements import STATES
+from reconfig.report.maps.areas import PALETTE
 from reconfig.report.maps.layout import graph_of
-from reconfig.report.maps.scene import ACTION_COLOURS, INK, PALETTE, Scene, label
+from reconfig.report.maps.scene import ACTION_COLOURS, INK, Scene, label
 from reconfig.report.page.webmap import Spec, hover, polyline
 from reconfig.report.wording import kilowatts
 from reconfig.support.arrays import Floats
 
 _COLOURS = {"before": "#b4bbc2", "after": PALETTE[0]}
+_MOST_WHOLE_TICKS = 12
 _ALARM = ACTION_COLOURS["open"]
 
 
@@ -103,7 +106,15 @@ def saving_chart(curve: pd.DataFrame) -> Spec:
     figure = _figure(traces, "operations", "saving, kW", [])
     if (curve["saving_kw"] < -1e-3).any():
         figure["layout"]["yaxis"].update(title={"text": "fall in loss, kW (below 0: a rise)"}, zeroline=True)
-    if curve["operations"].max() <= 12:
+    if curve["operations"].max() <= _MOST_WHOLE_TICKS:
+        figure["layout"]["xaxis"]["dtick"] = 1
+    return figure
+
+
+def study_chart(curve: Curve) -> Spec:
+    line = {"x": curve.x, "y": curve.y, "type": "scatter", "mode": "lines+markers", "showlegend": False}
+    figure = _figure([{**line, "line": {"color": _COLOURS["after"]}}], curve.x_title, curve.y_title, [])
+    if max(curve.x) <= _MOST_WHOLE_TICKS:
         figure["layout"]["xaxis"]["dtick"] = 1
     return figure
 

@@ -14,6 +14,7 @@ from reconfig.report import wording
 from reconfig.report.decision import asked_fault_levels, decision_of
 from reconfig.report.json import plain
 from reconfig.report.maps import scene
+from reconfig.report.maps.areas import PALETTE
 from reconfig.report.notebook import table_html
 from reconfig.report.page import charts
 from reconfig.report.page.webmap import Spec, map_figures
@@ -59,7 +60,7 @@ def write_report(findings: Findings, path: PathLike) -> None:
 
 
 def shows_fault_levels(buses: int) -> bool:
-    """Whether the report of a balanced run works them out without being asked."""
+    """Whether the report works them out without being asked."""
     return buses <= MOST_BUSES_FOR_REPORTED_FAULTS
 
 
@@ -68,18 +69,21 @@ def _content(findings: Findings) -> dict[str, Any]:
     drawn = scenes["after"]
     order, order_remark = _switching_order(findings)
     saving, why_no_saving = _saving_curve(findings)
+    answer = findings._answer
+    by_bus, curve = (answer._by_bus, answer._curve) if answer else (None, None)
     figures = {
+        "curve": charts.study_chart(curve) if curve and len(curve.x) > 1 else None,
         "voltages": charts.voltage_chart(drawn, findings.violations),
         "loadings": charts.loading_chart(drawn, findings.violations),
         "stages": charts.stage_chart(findings.stages),
         "saving": saving,
     }
     faults = asked_fault_levels(findings)
-    if faults is None and findings._engine.offers.fault_currents and shows_fault_levels(len(findings.net.bus)):
+    if faults is None and shows_fault_levels(len(findings.net.bus)):
         logger.info("Working out fault currents for the report")
         faults = findings.fault_levels()
     data = {
-        "maps": map_figures(scenes, _step_numbers(order)),
+        "maps": map_figures(scenes, _step_numbers(order), by_bus),
         "charts": figures,
         "webgl": len(drawn.buses) >= _WEBGL_FROM_BUSES,
     }
@@ -91,7 +95,7 @@ def _content(findings: Findings) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "name": wording.printable(findings.net.get("name") or ""),
         "headline": wording.headline(findings),
-        "is_saving": findings.ok and wording.is_saving(findings),
+        "is_saving": wording.is_good_news(findings),
         "verdict": wording.verdict(findings),
         "alternatives": wording.alternatives(findings),
         "decision": decision_of(findings, faults).parts,
@@ -109,8 +113,19 @@ def _content(findings: Findings) -> dict[str, Any]:
         "why_no_saving": why_no_saving,
         "caption": drawn.geometry.caption,
         "draws_flows": any(drawn.flows.values()),
-        "stations": drawn.substations.to_dict("records") if len(drawn.substations) <= len(scene.PALETTE) else [],
-        "colours": {**scene.ACTION_COLOURS, "branch": scene.OPEN, "unsupplied": scene.UNSUPPLIED},
+        "areas": drawn.areas.table.to_dict("records") if len(drawn.areas.table) <= len(PALETTE) else [],
+        "area_kind": drawn.areas.kind,
+        "moves": bool(drawn.areas.moved.any()),
+        "purchases": drawn.purchases["action"].unique().tolist(),
+        "answer": answer,
+        "by_bus": by_bus,
+        "curve": curve,
+        "colours": {
+            **scene.ACTION_COLOURS,
+            "branch": scene.OPEN,
+            "unsupplied": scene.UNSUPPLIED,
+            "bought": scene.BOUGHT,
+        },
         "data": plain(data),
     }
 
@@ -188,6 +203,8 @@ def _cautions(order: pd.DataFrame) -> list[str]:
 
 def _saving_curve(findings: Findings) -> tuple[Spec | None, str]:
     """The chart, or the reason why there is none."""
+    if not findings._searched:
+        return None, ""
     if findings.before is None:
         return None, "The grid as found has no convergent load flow to compare with."
     if wording.dropped_mw(findings) > 0:

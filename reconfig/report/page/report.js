@@ -22,7 +22,8 @@
   const buttons = document.querySelectorAll("button[data-state]");
   const marks = document.getElementById("marks");
   const prices = document.getElementById("prices");
-  const boxes = { open: marks, close: marks, prices };
+  const study = document.getElementById("study");
+  const boxes = { open: marks, close: marks, moved: marks, prices, study };
   let shown;
   const show = async (state) => {
     shown = state;
@@ -32,7 +33,10 @@
     buttons.forEach((button) => button.setAttribute("aria-pressed", button.dataset.state === state));
   };
   buttons.forEach((button) => button.addEventListener("click", () => show(button.dataset.state)));
-  [marks, prices].forEach((box) => box.addEventListener("change", () => show(shown)));
+  // Two layers of colour would cover each other.
+  prices.addEventListener("change", () => study && prices.checked && (study.checked = false));
+  study?.addEventListener("change", () => study.checked && (prices.checked = false));
+  [marks, prices, study].forEach((box) => box?.addEventListener("change", () => show(shown)));
 
   await show("after");
   for (const [id, figure] of Object.entries(charts)) {

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reconfig.pipeline.answer import ByBus
+from reconfig.report.elements import STATES
 from reconfig.report.maps.coordinates import along
-from reconfig.report.maps.scene import ACTION_COLOURS, INK, OPEN, UNSUPPLIED, Scene, extent_of, label
+from reconfig.report.maps.scene import ACTION_COLOURS, BOUGHT, INK, OPEN, UNSUPPLIED, Scene, extent_of, label
 from reconfig.support.arrays import Floats
 
 Spec = dict[str, Any]
@@ -17,6 +19,9 @@ Spec = dict[str, Any]
 Steps = dict[tuple[str, int], str]
 """By element and index: its number on the switching sheet."""
 
+_PRICES = {state: f"price_kw_per_mw_{state}" for state in STATES}
+_TOP_OF_THE_SCALE = 0.95
+"""The share of the values that a layer's colours tell apart. A few busbars must not flatten the rest."""
 _ACTION_SYMBOLS = {"open": "x", "close": "circle"}
 
 
@@ -32,7 +37,7 @@ def polyline(routes: Iterable[Floats], decimals: int) -> Spec:
     return {"x": x, "y": y, "mode": "lines", "hoverinfo": "skip"}
 
 
-def map_figures(scenes: dict[str, Scene], steps: Steps) -> dict[str, Spec]:
+def map_figures(scenes: dict[str, Scene], steps: Steps, by_bus: ByBus | None) -> dict[str, Spec]:
     """A figure by state. They share their axes, so that the view stays when one replaces the other."""
     low, high = extent_of(scenes)
     span = float((high - low).max()) or 1.0
@@ -48,8 +53,9 @@ def map_figures(scenes: dict[str, Scene], steps: Steps) -> dict[str, Spec]:
     return {
         state: {
             "data": [
-                *_grid(scene, state, decimals),
-                *_prices(scene, state, decimals),
+                *_grid(scene, state, decimals, by_bus),
+                *_layer(scene, state, decimals, "prices", "kW per MW", _PRICES),
+                *(_layer(scene, state, decimals, "study", by_bus.unit, by_bus.columns) if by_bus else ()),
                 *_flows(scene, state, decimals),
                 *_marks(scene, state, steps),
             ],
@@ -72,7 +78,7 @@ def _station_text(station: dict[str, Any], state: str) -> str:
     return f"{station['label']}{_measure(' supplies {:,.3f} MW', station[f'load_mw_{state}'])}"
 
 
-def _grid(scene: Scene, state: str, decimals: int) -> list[Spec]:
+def _grid(scene: Scene, state: str, decimals: int, by_bus: ByBus | None) -> list[Spec]:
     traces = []
     for colour, routes in scene.strokes(state):
         line = {"width": 1.5 * scene.weight, "dash": "dot"} if colour == OPEN else {"width": 2.6 * scene.weight}
@@ -100,6 +106,7 @@ def _grid(scene: Scene, state: str, decimals: int) -> list[Spec]:
                 label("bus", bus, row["name"]),
                 f"{row['vn_kv']:g} kV" + _measure(", {:.4f} pu", row[f"vm_pu_{state}"]),
                 _measure("one more MW adds {:,.1f} kW of loss", row[f"price_kw_per_mw_{state}"]),
+                _measure(f"{by_bus.title}: {{:,.3f}} {by_bus.unit}", row[by_bus.columns[state]]) if by_bus else "",
                 f"fed from {stations[cell]}" if (cell := row[f"substation_{state}"]) in stations else "",
                 "without supply" if colour == UNSUPPLIED else "",
                 *covering.get((row["x"], row["y"]), ()),
@@ -107,23 +114,26 @@ def _grid(scene: Scene, state: str, decimals: int) -> list[Spec]:
             for bus, row in buses.to_dict("index").items()
         ]
         traces.append(_points(buses, "buses", text, {"size": 6 * scene.weight, "color": colour}, decimals))
+    if len(moved := scene.buses[scene.areas.moved]):
+        ring = {"symbol": "circle-open", "size": 3 + 8 * scene.weight, "color": INK, "line": {"width": 1}}
+        traces.append({**_points(moved, "moved", [], ring, decimals), "hoverinfo": "skip"})
     return traces
 
 
-def _prices(scene: Scene, state: str, decimals: int) -> list[Spec]:
-    """A layer that the page shows on request. Both states share one scale."""
-    both = scene.buses[["price_kw_per_mw_before", "price_kw_per_mw_after"]].to_numpy(dtype=float)
-    if not len(buses := scene.buses.dropna(subset=f"price_kw_per_mw_{state}")):
+def _layer(scene: Scene, state: str, decimals: int, name: str, unit: str, columns: dict[str, str]) -> list[Spec]:
+    """A value at each bus, which the page shows on request. `columns` are by state, and share one scale."""
+    both = scene.buses[list(columns.values())].to_numpy(dtype=float)
+    if not len(buses := scene.buses[np.isfinite(scene.buses[columns[state]])]):
         return []
     marker = {
         "size": 4 + 8 * scene.weight,
-        "color": buses[f"price_kw_per_mw_{state}"].to_numpy().round(2),
+        "color": buses[columns[state]].to_numpy().round(3),
         "colorscale": "Viridis",
-        "cmin": np.nanmin(both),
-        "cmax": np.nanmax(both),
-        "colorbar": {"title": {"text": "kW per MW"}, "thickness": 12, "len": 0.6},
+        "cmin": both[np.isfinite(both)].min(),
+        "cmax": np.quantile(both[np.isfinite(both)], _TOP_OF_THE_SCALE),
+        "colorbar": {"title": {"text": unit}, "thickness": 12, "len": 0.6},
     }
-    return [{**_points(buses, "prices", [], marker, decimals), "hoverinfo": "skip"}]
+    return [{**_points(buses, name, [], marker, decimals), "hoverinfo": "skip"}]
 
 
 def _flows(scene: Scene, state: str, decimals: int) -> list[Spec]:
@@ -165,6 +175,11 @@ def _marks(scene: Scene, state: str, steps: Steps) -> list[Spec]:
             "type": "scatter",
         }
         traces.append(_points(rows, action, text, marker) | (numbered if steps else {}))
+    if len(bought := scene.purchases):
+        rows = bought[["action", "element", "index", "name"]].itertuples(index=False)
+        text = [hover(f"{action} {label(*row)}") for action, *row in rows]
+        marker = {"symbol": "diamond", "size": 14, "color": BOUGHT, "line": {"color": INK, "width": 1.5}}
+        traces.append({**_points(bought, "purchases", text, marker), "type": "scatter"})
     return [*traces, squares]
 
 

@@ -59,6 +59,32 @@ def test_colours_are_the_connected_parts(oberrhein):
             assert set(colours.index[colours == colours[busbar]]) == nx.node_connected_component(graph, busbar)
 
 
+def parts_without(net, trunk):
+    graph = create_nxgraph(net)
+    return {frozenset(part) for part in nx.connected_components(graph.subgraph(set(graph) - set(trunk)))}
+
+
+@pytest.mark.parametrize(("feeders", "trunk"), [(2, [0]), (1, [0, 1])])
+def test_one_substation_has_a_colour_for_each_feeder_or_branch(baran_wu, feeders, trunk):
+    if feeders == 2:
+        baran_wu.line.loc[17, "from_bus"] = 0
+    result = reconfig.reconfigure(baran_wu, effort="fast")
+    scene = scenes_of(result)["after"]
+    buses = scene.buses.drop(trunk)
+    for state, net in (("before", result.net_before), ("after", result.net)):
+        assert set(map(frozenset, buses.groupby(f"colour_{state}").groups.values())) == parts_without(net, trunk)
+    with_18 = [
+        next(part for part in parts_without(net, trunk) if 18 in part) for net in (result.net_before, result.net)
+    ]
+    assert set(scene.buses.index[scene.areas.moved]) == with_18[0] ^ with_18[1] != set()
+
+
+def test_buses_that_change_their_feeder_are_marked_with_several_substations(oberrhein):
+    loads, scene = oberrhein.loads, scenes_of(oberrhein)["after"]
+    moved = set(scene.buses.index[scene.areas.moved])
+    assert moved & set(loads["bus"]) == set(loads["bus"][loads["feeder_before"] != loads["feeder_after"]]) != set()
+
+
 def test_only_buses_without_supply_are_grey(cases):
     buses = scenes_of(cases["cut off"])["after"].buses
     assert list(buses.index[buses["colour_after"] == UNSUPPLIED]) == [7]

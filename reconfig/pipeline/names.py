@@ -1,0 +1,36 @@
+"""Equipment as the user knows it. Whoever brought plain tables has never seen an index."""
+
+import re
+import warnings
+
+from pandapower import pandapowerNet
+
+from reconfig.adapter.columns import names
+from reconfig.engines.engine import Engine
+from reconfig.errors import ReconfigWarning
+from reconfig.files.tables.findings import in_own_names
+from reconfig.files.tables.settings import RECORD_KEY
+
+_BY_INDEX = re.compile(r"\b(bus|line|switch|trafo) (\d+)\b(?: \([^()]*\))?")
+"""Such as "line 38", perhaps with its name in brackets."""
+
+
+def by_name(text: str, net: pandapowerNet) -> str:
+    """For a text that gives all equipment by index."""
+
+    def named(found: re.Match[str]) -> str:
+        table, label = found[1], int(found[2])
+        name = names(net[table], [label])[0] if label in net[table].index else ""
+        return f"{table} {name}" if name else found[0]
+
+    return _BY_INDEX.sub(named, text) if RECORD_KEY in net else text
+
+
+def cautions_of(engine: Engine) -> tuple[str, ...]:
+    return in_own_names(engine.cautions, engine.before)
+
+
+def warn_of_cautions(engine: Engine, depth: int = 1) -> None:
+    """The warning points at the caller of the public function, which is `depth` calls above this one."""
+    for caution in cautions_of(engine):
+        warnings.warn(caution, ReconfigWarning, stacklevel=depth + 2)

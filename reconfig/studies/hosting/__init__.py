@@ -1,0 +1,1 @@
+"""How much further generation or load can connect."""

@@ -1,0 +1,1 @@
+"""Which of some candidate lines to build."""
