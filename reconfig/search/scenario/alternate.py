@@ -1,15 +1,19 @@
 """Switches and settings together: each is searched in turn with the other held, until neither changes."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.grid.flow.meshed import summary_of
 from reconfig.grid.model import Grid
+from reconfig.search.arrays.operations.pruning import NEGLIGIBLE
 from reconfig.search.arrays.proposal import Proposal
 from reconfig.search.arrays.search import best_state
-from reconfig.search.arrays.tuning import Tuner
+from reconfig.search.arrays.tuning import Score, Tuner
 from reconfig.search.arrays.unmeetable import without_hopeless_bands
 from reconfig.support import progress
 from reconfig.support.arrays import Ints, Modes
@@ -18,24 +22,78 @@ from reconfig.support.threads import threads
 _MOST_ROUNDS = 5
 _MOST_SCANS, _STEPS_PER_SCAN = 6, 4
 """With many steps, a setting is tried in all of them, and chosen again with the gravest added."""
+_RESTARTS = {"fast": 0, "normal": 10, "thorough": 40}
+_NODE_STEPS_FOR_ALL_RESTARTS, _ROUNDS_PER_RESTART = 125, 3
+"""A larger grid gets fewer in proportion. No single device shapes much of it."""
+
+
+class _Plan(NamedTuple):
+    setting: Ints
+    scenario: Scenario
+    """With that setting."""
+    proposal: Proposal
 
 
 def with_best_settings(found: Scenario, proposal: Proposal) -> tuple[Scenario, Proposal]:
-    """`proposal` is the best state with the settings as found. No round makes it worse."""
-    scenario, setting = found, found.adjustables.dials.found
-    for round_ in range(_MOST_ROUNDS if len(setting) else 0):
-        progress.count("Choosing taps and shunts", round_, _MOST_ROUNDS)
-        tuned, adjusted = _tuned(found, scenario, setting, proposal.mode)
-        if (tuned == setting).all():
-            break
-        scenario, setting, mode = adjusted, tuned, proposal.mode
-        proposal = best_state(scenario.task, scenario.options, mode)
-        if (proposal.mode == mode).all():
-            break
+    """`proposal` is the best state with the settings as found. The result is no worse."""
+    if not found.adjustables.devices:
+        return found, proposal
+    best = _alternated(found, _Plan(found.adjustables.dials.found, found, proposal))
+    if (other := min([best, *_restarts(found, best)], key=partial(_score, found))) is not best:
+        searched = best_state(other.scenario.task, found.options, other.proposal.mode)
+        best = min(best, _alternated(found, other._replace(proposal=searched)), key=partial(_score, found))
+    _, scenario, proposal = best
     if scenario.unadjusted:
         early, late = summary_of(scenario.mapped.grid, found.grid.found), summary_of(found.mapped.grid, proposal.mode)
         scenario = replace(scenario, settings_last=late.violation < early.violation)
-    return scenario, replace(proposal, states_tried=None if len(setting) else proposal.states_tried)
+    return scenario, replace(proposal, states_tried=None)
+
+
+def _alternated(found: Scenario, plan: _Plan) -> _Plan:
+    for round_ in range(_MOST_ROUNDS):
+        progress.count("Choosing taps and shunts", round_, _MOST_ROUNDS)
+        setting, scenario = _tuned(found, plan.scenario, plan.setting, mode := plan.proposal.mode)
+        if (setting == plan.setting).all():
+            break
+        plan = _Plan(setting, scenario, best_state(scenario.task, scenario.options, mode))
+        if (plan.proposal.mode == mode).all():
+            break
+    return plan
+
+
+def _restarts(found: Scenario, best: _Plan) -> Iterator[_Plan]:
+    """Quick alternations from random settings. They find the plans whose switches pay only with their settings.
+
+    There are none where `_score` would not rank as the search does.
+    """
+    task, options, dials = found.task, found.options, found.adjustables.dials
+    other_aim = options.objective != "loss" or options.saving_share is not None or len(task.grid.risks.nodes)
+    if other_aim or task.outage or task.scanner or not task.topology.exchangeable:
+        return
+    rng, quick = np.random.default_rng(options.seed), replace(options, effort="fast")
+    count = int(_RESTARTS[options.effort] * min(_NODE_STEPS_FOR_ALL_RESTARTS / task.grid.steps.demand_pu.size, 1))
+    unchecked, seen = replace(task.grid.steps, checked=np.zeros_like(task.grid.steps.checked)), set[bytes]()
+    seen.add(best.proposal.mode.tobytes())
+    for restart in range(count):
+        progress.count("Trying other settings", restart, count)
+        own = found.with_settings(setting := rng.integers(dials.choices)).task
+        # A random setting seldom keeps the limits, so they do not steer the first search.
+        mode = best_state(replace(own, grid=own.grid.with_steps(unchecked)), quick).mode
+        for _ in range(_ROUNDS_PER_RESTART):
+            if mode.tobytes() in seen:
+                break
+            seen.add(mode.tobytes())
+            tuner = Tuner(without_hopeless_bands(found.grid).grid, dials, mode, quick)
+            scenario = found.with_settings(setting := tuner.descend(min(setting, best.setting, key=tuner.score)))
+            yield (plan := _Plan(setting, scenario, best_state(scenario.task, quick, mode)))
+            mode = plan.proposal.mode
+
+
+def _score(found: Scenario, plan: _Plan) -> Score:
+    grid, mode = without_hopeless_bands(found.grid).grid, plan.proposal.mode
+    score = Tuner(grid, found.adjustables.dials, mode, found.options).score(plan.setting)
+    price_pu = max(found.options.operation_cost_kw / 1e3, NEGLIGIBLE * abs(score.cost_pu))
+    return score._replace(cost_pu=score.cost_pu + price_pu * grid.operations_of(mode))
 
 
 def _tuned(found: Scenario, scenario: Scenario, setting: Ints, mode: Modes) -> tuple[Ints, Scenario]:
