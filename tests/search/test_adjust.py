@@ -10,22 +10,18 @@ from pandapower.control import DiscreteTapControl
 
 import reconfig
 from reconfig.search.arrays import tuning
+from tests.grids import public
 from tests.regulated import SETTINGS_SEEDS, all_settings, regulate, settings_grid, two_feeders
 from tests.slow import slow_after
 
 BOTH = {"adjust": ("taps", "shunts"), "vmin": 0.95, "vmax": 1.04}
 
 
-def changes_of(result):
-    return result._plan.solved.settings
-
-
 def carried_out(net, result):
     net = copy.deepcopy(net)
-    net.line["in_service"] = result.net.line.in_service
-    for row in changes_of(result).itertuples():
+    for row in result.settings.itertuples():
         assert net[row.element].at[row.index, row.setting] == row.before != row.after
-        net[row.element].loc[row.index, row.setting] = row.after
+    result.apply(net)
     return net
 
 
@@ -87,19 +83,30 @@ def test_one_setting_holds_the_limits_in_every_step(steps):
 def test_controllers_keep_their_taps_while_shunts_are_set():
     DiscreteTapControl(net := settings_grid(0), 0, 1.01, 1.03)
     result = reconfig.reconfigure(net, run_control=True, **BOTH)
-    assert set(changes_of(result).element) == {"shunt"}
+    assert set(result.settings.element) == {"shunt"}
     assert result.loss_kw_after == pytest.approx(regulate(carried_out(net, result)))
 
 
 def test_a_higher_tap_restores_more_load():
+    """At this price, the loss alone would not pay for moving it."""
     net, options = two_feeders(km=5.0), {"outage": {"line": [0]}, "vmin": 0.91, "vmax": 1.05}
-    result = reconfig.reconfigure(net, adjust=["taps"], **options)
+    result = reconfig.reconfigure(net, adjust=["taps"], operation_cost_kw=100, **options)
     regulate(state := carried_out(net, result))
     assert result.ok
     assert state.res_bus.vm_pu.between(0.91, 1.05).all()
     state.trafo["tap_pos"] = 0
     regulate(state)
     assert state.res_bus.vm_pu.min() < 0.91
+
+
+@pytest.mark.slow
+def test_switches_that_pay_only_with_their_steps_are_found():
+    """Alternating from the steps as found ends 2.6 % above this plan."""
+    net = public("case33bw")
+    pp.create_shunts(net, [13, 31, 17, 11], -0.115, step=0, max_step=4)
+    result = reconfig.reconfigure(net, adjust=["shunts"])
+    net.shunt["step"], net.line["in_service"] = [1, 4, 4, 2], ~net.line.index.isin([6, 8, 13, 16, 36])
+    assert result.loss_kw_after <= regulate(net) + 1e-6
 
 
 def test_what_cannot_be_set_is_named():

@@ -22,7 +22,7 @@ def controller_cautions(
 ) -> Iterator[str]:
     acting = {label for used in (controls, series) if used for label in used.labels}
     idle = [stored for stored in stored_controllers(net) if stored.label not in acting]
-    said = ["Controllers stay idle: taps and set points are frozen as found."] * (not acting)
+    said = ["Controllers stay idle: taps and set points are frozen as found."] * (not acting and not options.adjust)
     for kind in dict.fromkeys(stored.kind for stored in idle):
         own = [stored for stored in idle if stored.kind == kind]
         rows = place("controller", sorted(stored.label for stored in own))

@@ -131,7 +131,7 @@ def _rebuilt(view: pandapowerNet, stored: Stored) -> Any:
         raise stored.fault(
             "it moves between whole taps, which needs a tap_step_percent and no tap table; use a DiscreteTapControl"
         )
-    bounded = bool(stored.get("check_tap_bounds", True))
+    bounded = bool(stored.amounts("check_tap_bounds", 1, 1.0)[0])
     return ContinuousTapControl(
         view, labels, setting("vm_set_pu"), setting("tol", 1e-3), check_tap_bounds=bounded, **common
     )

@@ -193,6 +193,10 @@ class Scenario:
         lost = self.supplied_as_found & np.append(dark, True)[self.mapped.node_of_bus]
         return np.where(lost, self.found.consumption_mw, 0.0)
 
+    def dark_mw(self, mode: Modes) -> float:
+        """The load that a state leaves without supply."""
+        return float(self.task.load_mw[~live_nodes(self.grid, mode)].sum())
+
     def switched(self, mode: Modes) -> pandapowerNet:
         """The network in `mode`, with stale results. It shares the values that no switching changes with `net`."""
         net = copy.copy(self.net)

@@ -10,6 +10,8 @@ import numpy as np
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.grid.flow.meshed import summary_of
 from reconfig.grid.model import Grid
+from reconfig.grid.scoring.score import PER_VIOLATION
+from reconfig.grid.task import nearest_radial
 from reconfig.search.arrays.operations.pruning import NEGLIGIBLE
 from reconfig.search.arrays.proposal import Proposal
 from reconfig.search.arrays.search import best_state
@@ -39,10 +41,11 @@ def with_best_settings(found: Scenario, proposal: Proposal) -> tuple[Scenario, P
     if not found.adjustables.devices:
         return found, proposal
     best = _alternated(found, _Plan(found.adjustables.dials.found, found, proposal))
-    if (other := min([best, *_restarts(found, best)], key=partial(_score, found))) is not best:
+    others = list(_restarts(found, best))
+    if others and (other := min(best, *others, key=partial(_score, found))) is not best:
         searched = best_state(other.scenario.task, found.options, other.proposal.mode)
         best = min(best, _alternated(found, other._replace(proposal=searched)), key=partial(_score, found))
-    _, scenario, proposal = best
+    _, scenario, proposal = _supplying_more(found, best)
     if scenario.unadjusted:
         early, late = summary_of(scenario.mapped.grid, found.grid.found), summary_of(found.mapped.grid, proposal.mode)
         scenario = replace(scenario, settings_last=late.violation < early.violation)
@@ -59,6 +62,20 @@ def _alternated(found: Scenario, plan: _Plan) -> _Plan:
         if (plan.proposal.mode == mode).all():
             break
     return plan
+
+
+def _supplying_more(found: Scenario, best: _Plan) -> _Plan:
+    """A setting that is chosen for a state which sheds load leaves no room for more. So try that for supplying all."""
+    task, dark_mw = found.task, found.dark_mw(best.proposal.mode)
+    if not task.outage or dark_mw <= found.dark_mw(supplying := nearest_radial(task, task.needs_supply)):
+        return best
+    setting, scenario = _tuned(found, best.scenario, best.setting, supplying)
+    if (setting == best.setting).all():
+        return best
+    other = _alternated(found, _Plan(setting, scenario, best_state(scenario.task, found.options)))
+    old, new = _score(found, best), _score(found, other)
+    harmless = not new.diverged and not new.above_ceiling and new.violation < old.violation + PER_VIOLATION
+    return other if harmless and found.dark_mw(other.proposal.mode) < dark_mw else best
 
 
 def _restarts(found: Scenario, best: _Plan) -> Iterator[_Plan]:
@@ -91,6 +108,7 @@ def _restarts(found: Scenario, best: _Plan) -> Iterator[_Plan]:
 
 def _score(found: Scenario, plan: _Plan) -> Score:
     grid, mode = without_hopeless_bands(found.grid).grid, plan.proposal.mode
+    grid = _guarding(found, grid, _gravest_steps(plan.scenario, mode))
     score = Tuner(grid, found.adjustables.dials, mode, found.options).score(plan.setting)
     price_pu = max(found.options.operation_cost_kw / 1e3, NEGLIGIBLE * abs(score.cost_pu))
     return score._replace(cost_pu=score.cost_pu + price_pu * grid.operations_of(mode))

@@ -6,7 +6,6 @@ from reconfig.adapter.model.fault_model import fault_model_of
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.verification.short_circuit import missing_data, solved
 from reconfig.errors import InputError
-from reconfig.grid.flow.meshed import live_nodes
 from reconfig.grid.task import nearest_radial
 from reconfig.search.arrays.proposal import Proposal
 from reconfig.search.arrays.search import best_state
@@ -28,10 +27,10 @@ def _best_switching(scenario: Scenario) -> tuple[Scenario, Proposal]:
     if len(proposal.unmeetable_sources):
         scenario = scenario.without_ratings(proposal.unmeetable_sources)
         proposal = best_state(scenario.task, scenario.options)
-    dark_mw = _dark_mw(scenario, proposal) if scenario.options.outage else 0.0
+    dark_mw = scenario.dark_mw(proposal.mode) if scenario.options.outage else 0.0
     if dark_mw and any(rows.any() for rows in scenario.in_reserve.values()):
         wider = scenario.using_reserve()
-        if _dark_mw(wider, other := best_state(wider.task, wider.options)) < dark_mw:
+        if wider.dark_mw((other := best_state(wider.task, wider.options)).mode) < dark_mw:
             return wider, other
     return scenario, proposal
 
@@ -48,7 +47,3 @@ def _with_fault_model(scenario: Scenario) -> Scenario:
     return replace(
         scenario, fault_model=fault_model_of(scenario.net, scenario.branches, results, limited, options.min_fault_ka)
     )
-
-
-def _dark_mw(scenario: Scenario, proposal: Proposal) -> float:
-    return float(scenario.task.load_mw[~live_nodes(scenario.grid, proposal.mode)].sum())
