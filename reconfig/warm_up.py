@@ -9,6 +9,7 @@ from pandapower.networks import case33bw
 from reconfig.errors import ReconfigError
 from reconfig.generators import generate
 from reconfig.reconfiguration import reconfigure
+from reconfig.studies.placement import place_switches
 from reconfig.support.jit import KERNELS
 from reconfig.support.kernel_cache import cache_folder
 from reconfig.thresholds import FEWEST_BUSES_FOR_SOLVED_START
@@ -26,6 +27,7 @@ def compile_kernels() -> Path:
     """Compile each kernel that the cache lacks, and return the cache's folder."""
     reconfigure(generate(_MANY_CONSUMERS), max_saifi="as_found", max_loading=_BINDING_PERCENT, effort="fast")
     reconfigure(generate(_FEW_CONSUMERS))
+    place_switches(generate(_FEW_CONSUMERS, switches=True), 1)
     _prove()
     _solve_transport()
     if any(kernel.unsaved for kernel in KERNELS):

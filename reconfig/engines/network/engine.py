@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import in_service, names
 from reconfig.adapter.model.baseline import Baseline, baseline_of
+from reconfig.adapter.model.given import with_switching
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.operations import operations_to
 from reconfig.adapter.model.scenario import Scenario, scenario_of
@@ -19,7 +20,7 @@ from reconfig.adapter.validation.faults import Fault
 from reconfig.adapter.validation.validate import find_faults
 from reconfig.adapter.verification.controlled import settle_as_found
 from reconfig.adapter.verification.loadflow import run_load_flow
-from reconfig.engines.engine import Engine, Limits, Solved
+from reconfig.engines.engine import Engine, Limits, Solved, Switched
 from reconfig.engines.network import remarks
 from reconfig.engines.network.exposure import NetworkExposure
 from reconfig.engines.network.layout import layout_of
@@ -68,6 +69,10 @@ class NetworkEngine(Engine):
     @classmethod
     def of(cls, grid: Baseline, options: Options) -> Self:
         return cls(scenario_of(grid, options))
+
+    def switched(self, opened: Elements, closed: Elements) -> Switched:
+        given = with_switching(self._scenario, opened, closed)
+        return Switched(type(self)(given.scenario), given.mode, given.forbidden, given.needless)
 
     @cached_property
     def busbars_before(self) -> Ints:
