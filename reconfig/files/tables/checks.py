@@ -13,6 +13,7 @@ from reconfig.files.tables.settings import Settings
 from reconfig.files.tables.table import Table
 from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.options import Options
+from reconfig.support.words import listed
 
 _USUAL_HZ = 50.0
 _PLAUSIBLE_PU = (0.5, 1.5)
@@ -115,3 +116,15 @@ def remark_on_twins(tables: Tables, wiring: Wiring) -> None:
     lines.remark(
         joints, "it has no length or no impedance, which needs --join-zero-length (join_zero_length=True in Python)"
     )
+
+
+def remark_on_dead_ends(tables: Tables, wiring: Wiring) -> None:
+    """Without a table of buses, a slip in a name makes a new bus, and a tie that ends there ties nothing."""
+    lines, others = tables["lines"], [bus for (name, _), bus in wiring.buses.items() if name != "lines"]
+    if len(tables["buses"]) or lines.has_shapes or lines.findings.faults:
+        return
+    mentions = np.concatenate([wiring.ends.ravel(), *others])
+    if (lone := np.bincount(mentions[mentions >= 0]) == 1)[wiring.ends].any():
+        names = listed(wiring.bus_names[wiring.ends[lone[wiring.ends]]].tolist())
+        text = f"it ends at a bus that no other row names ({names}); check the spelling"
+        lines.remark(lone[wiring.ends].any(axis=1), text, warns=False)

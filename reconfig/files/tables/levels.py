@@ -2,14 +2,21 @@
 
 import numpy as np
 
+from reconfig.files.tables.table import Table
 from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.grid.model import components
-from reconfig.support.arrays import Floats, Ints
+from reconfig.support.arrays import Bools, Floats, Ints
 
 _MOST_KV = 1200.0
 _MOST_WINDING_RATIO = 1.2
 """Between a winding's rated voltage and the level that it is for, such as 21 and 20 kV."""
-_SAME_LEVEL = 1e-3
+SAME_LEVEL = 1e-3
+"""Two nominal voltages that differ by less than this share are one."""
+
+
+def differ(one_kv: Floats, other_kv: Floats) -> Bools:
+    """False where either is not known."""
+    return np.asarray(np.abs(one_kv - other_kv) > SAME_LEVEL * other_kv)
 
 
 def nearest_level(rated_kv: Floats, levels_kv: Floats) -> Floats:
@@ -34,40 +41,29 @@ def check_voltages(tables: Tables) -> None:
 
 def bus_levels(tables: Tables, wiring: Wiring) -> Floats:
     """By bus. Where two rows disagree, or none tells, that is a fault."""
-    size, lines, buses = len(wiring.bus_names), tables["lines"], tables["buses"]
-    couplers = np.column_stack([wiring.buses["switches", end] for end in ("bus", "to_bus")])
+    size, lines, buses, switches = len(wiring.bus_names), tables["lines"], tables["buses"], tables["switches"]
     kv = np.append(buses["vn_kv"], np.full(size - len(buses), np.nan))
-    for table, rows, ends in (
-        (lines, wiring.line_of_part, wiring.ends),
-        (tables["switches"], np.arange(len(couplers)), couplers),
-    ):
-        one, other = np.append(kv, [np.nan] * 2)[ends].T
-        unequal = np.abs(one - other) > _SAME_LEVEL * other
-        problems = [f"it joins {a:g} kV to {b:g} kV" for a, b in zip(one[unequal], other[unequal], strict=True)]
-        table.blame(rows[unequal], "vn_kv", problems, "correct its buses or their voltage, or make it a transformer")
+    couplers = np.column_stack([wiring.buses["switches", end] for end in ("bus", "to_bus")])
+    _blame_unequal_ends(lines, wiring.line_of_part, wiring.ends, kv)
+    _blame_unequal_ends(switches, np.arange(len(switches)), couplers, kv)
     ends = np.vstack([wiring.ends, couplers])
-    area = components(size, *ends[(ends >= 0).all(axis=1)].T)
-    area_kv = np.full(size, np.nan)
-    area_kv[area[~np.isnan(kv)][::-1]] = kv[~np.isnan(kv)][::-1]
-    for name in ("buses", "sources", "lines", "loads", "generators"):
-        table = tables[name]
-        rows, bus = (
-            (wiring.line_of_part, wiring.ends[:, 0])
-            if table is lines
-            else (np.arange(len(table)), wiring.buses.get((name, "bus"), np.arange(len(table))))
-        )
-        stated = (bus >= 0) & ~np.isnan(table["vn_kv"][rows])
-        rows, bus, stated_kv = rows[stated], bus[stated], table["vn_kv"][rows[stated]]
-        _fill(area_kv, area[bus], stated_kv)
-        if table is buses and "vn_kv" in lines.faulty:
-            continue
-        other_kv = area_kv[area[bus]] if table is buses else np.where(np.isnan(kv[bus]), area_kv[area[bus]], kv[bus])
-        unequal = np.abs(stated_kv - other_kv) > _SAME_LEVEL * other_kv
-        problems = [
-            f"it has {a:g} kV, but is joined to {b:g} kV without a transformer"
-            for a, b in zip(stated_kv[unequal], other_kv[unequal], strict=True)
-        ]
+    area, area_kv = components(size, *ends[(ends >= 0).all(axis=1)].T), np.full(size, np.nan)
+
+    def state(table: Table, rows: Ints, bus: Ints) -> None:
+        rows, bus = rows[bus >= 0], bus[bus >= 0]
+        _fill(area_kv, area[bus], stated_kv := table["vn_kv"][rows])
+        if table is buses and "vn_kv" in lines.faulty:  # The line between the two is blamed already.
+            return
+        other_kv = np.where(np.isnan(kv[bus]) | (table is buses), area_kv[area[bus]], kv[bus])
+        unequal = differ(stated_kv, other_kv)
+        pairs = zip(stated_kv[unequal], other_kv[unequal], strict=True)
+        problems = [f"it has {own:g} kV, but is joined to {other:g} kV without a transformer" for own, other in pairs]
         table.blame(rows[unequal], "vn_kv", problems, "correct the voltage, or the connection")
+
+    state(buses, np.arange(len(buses)), np.arange(len(buses)))
+    state(lines, wiring.line_of_part, wiring.ends[:, 0])
+    for name in ("sources", "loads", "generators"):
+        state(tables[name], np.arange(len(tables[name])), wiring.buses[name, "bus"])
     for side in ("lv", "hv"):
         bus = wiring.buses["transformers", f"{side}_bus"]
         rated_kv = nearest_level(tables["transformers"][f"vn_{side}_kv"], area_kv)
@@ -77,6 +73,13 @@ def bus_levels(tables: Tables, wiring: Wiring) -> Floats:
         return np.full(size, levels[0])  # An island is then for the result to report.
     _blame_unknown(tables, wiring, kv, area)
     return kv
+
+
+def _blame_unequal_ends(table: Table, rows: Ints, ends: Ints, kv: Floats) -> None:
+    ends_kv = np.append(kv, [np.nan] * 2)[ends]
+    unequal = differ(*ends_kv.T)
+    problems = [f"it joins {one:g} kV to {other:g} kV" for one, other in ends_kv[unequal]]
+    table.blame(rows[unequal], "vn_kv", problems, "correct its buses or their voltage, or make it a transformer")
 
 
 def _fill(area_kv: Floats, area: Ints, kv: Floats) -> None:

@@ -2,7 +2,6 @@
 
 import copy
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ from pandas.api.types import is_bool_dtype, is_object_dtype
 
 from reconfig.files.assemble import template
 from reconfig.files.columns import objects
-from reconfig.files.tables.layout import TABLES
+from reconfig.files.tables.layout import BUS_COLUMNS, TABLES
 from reconfig.files.tables.names import part_names
 from reconfig.files.tables.states import States
 from reconfig.files.tables.table import Table
@@ -32,6 +31,7 @@ _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("pfe_kw", "i0_percent", "shift_degree"), 0.0),
     **{f"const_{kind}_{power}_percent": 0.0 for kind in "zi" for power in "pq"},
 }
+_DEMAND = ("p_mw", "q_mvar", "customers")
 _NOT_COPIED = (
     *("geometry", "x", "y", "vn_kv", "f_hz", "cos_phi", "closed", "open", "open_parts", "line", "to_bus"),
     *("r_ohm", "x_ohm", "r0_ohm", "x0_ohm", "c_nf", "b_us", "b_us_per_km"),
@@ -49,68 +49,65 @@ class Origin:
     rows: Ints
 
 
+_Rows = tuple[Table, Ints, dict[str, Any]]
+"""Some rows of a table of the layout, and the columns that they give to a table of the network."""
+
+
 def build(
     tables: Tables, wiring: Wiring, states: States, kv: Floats, line_names: Records
 ) -> tuple[pandapowerNet, list[Origin]]:
-    net, origins = copy.deepcopy(template()), list[Origin]()
-    net.sn_mva = _BASE_MVA
-    buses, bus_labels = tables["buses"], _labels(wiring.bus_names)
-    label = np.append(bus_labels, [bus_labels.max(initial=0) + 1] * 2)  # A row with a fault names no bus.
+    net, buses = copy.deepcopy(template()), tables["buses"]
+    net.sn_mva, listed = _BASE_MVA, np.arange(len(buses))
+    given = pd.DataFrame(_copied(buses, listed, but=_DEMAND)).reindex(range(len(kv)))
+    net.bus = _completed("bus", given.assign(name=wiring.bus_names, vn_kv=kv, type="b", geo=_points(wiring.bus_xy)))
+    origins = [Origin("bus", net.bus.index[listed], buses, listed)]
+    label = _with_none(net.bus.index)
 
-    def store(element: str, *parts: tuple[Table, Ints, Mapping[str, Any]]) -> None:
-        frames = [pd.DataFrame(dict(columns), index=pd.RangeIndex(len(rows))) for _, rows, columns in parts]
-        frames = [frame for frame in frames if len(frame)]
-        if frames:
-            net[element] = frame = _completed(element, pd.concat(frames, ignore_index=True))
-            stops = np.cumsum([len(rows) for _, rows, _ in parts])
-            for (table, rows, _), stop in zip(parts, stops, strict=True):
-                origins.append(Origin(element, frame.index[stop - len(rows) : stop], table, rows))
+    def store(element: str, *sources: _Rows) -> None:
+        if frames := [pd.DataFrame(columns) for _, rows, columns in sources if len(rows)]:
+            net[element], start = _completed(element, pd.concat(frames, ignore_index=True)), 0
+            for table, rows, _ in sources:
+                origins.append(Origin(element, net[element].index[start : (start := start + len(rows))], table, rows))
 
-    def whole(name: str, **own: Any) -> tuple[Table, Ints, Mapping[str, Any]]:
+    def all_of(name: str, **own: Any) -> _Rows:
         table, rows = tables[name], np.arange(len(tables[name]))
-        at = {
-            column: label[bus] for (other, column), bus in wiring.buses.items() if other == name and column != "to_bus"
-        }
-        return table, rows, _copied(table, rows) | at | {"name": table.titles()} | own
+        ends = {end: label[wiring.buses[name, end]] for end in BUS_COLUMNS[name] if end != "to_bus"}
+        return table, rows, _copied(table, rows) | ends | {"name": table.titles()} | own
 
-    listed = pd.DataFrame(_copied(buses, np.arange(len(buses)), ("p_mw", "q_mvar", "customers"))).reindex(
-        range(len(kv))
-    )
-    net.bus = _completed(
-        "bus", listed.assign(name=wiring.bus_names, vn_kv=kv, type="b", geo=_points(wiring.bus_xy)), bus_labels
-    )
-    origins.append(Origin("bus", net.bus.index[: len(buses)], buses, np.arange(len(buses))))
-    lines, line, names = tables["lines"], wiring.line_of_part, part_names(line_names, wiring.line_of_part)
-    own = {
-        "name": names,
-        "from_bus": label[wiring.ends[:, 0]],
-        "to_bus": label[wiring.ends[:, 1]],
-        "geo": wiring.routes,
-    }
-    own |= {"length_km": lines["length_km"][line] * wiring.share, "in_service": states.in_service}
-    own |= {"switchable": states.switchable} if "switchable" in lines or not states.switchable.all() else {}
-    store("line", (lines, line, _copied(lines, line) | own))
-    store("ext_grid", whole("sources"))
-    store("sgen", whole("generators", type="wye"))
-    store("trafo", whole("transformers"))
-    rows = np.flatnonzero(
-        np.any([np.nan_to_num(buses[column]) != 0 for column in ("p_mw", "q_mvar", "customers")], axis=0)
-    )
-    demand: dict[str, Any] = {column: buses[column][rows] for column in ("q_mvar", "customers") if column in buses}
-    demand |= {
-        "name": wiring.bus_names[rows],
-        "bus": label[rows],
-        "p_mw": np.nan_to_num(buses["p_mw"][rows]),
-        "type": "wye",
-    }
-    store("load", whole("loads", type="wye"), (buses, rows, demand))
-    line_label, other = np.append(net.line.index, -1), wiring.buses["switches", "to_bus"]
+    names = part_names(line_names, wiring.line_of_part)
+    store("line", _parts_of_lines(tables["lines"], wiring, states, names, label))
+    store("ext_grid", all_of("sources"))
+    store("sgen", all_of("generators", type="wye"))
+    store("trafo", all_of("transformers"))
+    store("load", all_of("loads", type="wye"), _loads_of_buses(buses, label))
+    line_label, other, parts = _with_none(net.line.index), wiring.buses["switches", "to_bus"], states.with_switch
     element = np.where(other >= 0, label[other], line_label[wiring.part_of_switch])
-    own = {"element": element, "et": np.where(other >= 0, "b", "l").astype(object), "closed": states.switch_closed}
-    parts = states.with_switch
+    own = all_of("switches", element=element, et=np.where(other >= 0, "b", "l"), closed=states.switch_closed)
     implied = {"name": names[parts], "bus": label[wiring.ends[parts, 0]], "element": line_label[parts], "et": "l"}
-    store("switch", whole("switches", **own), (lines, line[parts], implied | {"closed": states.part_closed[parts]}))
+    store("switch", own, (tables["lines"], wiring.line_of_part[parts], implied | {"closed": states.part_closed[parts]}))
     return net, origins
+
+
+def _with_none(index: pd.Index) -> Ints:
+    """The labels by position, and for `UNPLACED` and `UNKNOWN` one that no row has."""
+    return np.append(index, [index.to_numpy().max(initial=0) + 1] * 2)
+
+
+def _parts_of_lines(lines: Table, wiring: Wiring, states: States, names: Records, bus_label: Ints) -> _Rows:
+    line = wiring.line_of_part
+    columns = _copied(lines, line) | {"name": names, "geo": wiring.routes, "in_service": states.in_service}
+    columns["from_bus"], columns["to_bus"] = bus_label[wiring.ends].T
+    columns["length_km"] = lines["length_km"][line] * wiring.share
+    if "switchable" in lines or not states.switchable.all():
+        columns["switchable"] = states.switchable
+    return lines, line, columns
+
+
+def _loads_of_buses(buses: Table, bus_label: Ints) -> _Rows:
+    rows = np.flatnonzero(np.nan_to_num([buses[column] for column in _DEMAND]).any(axis=0))
+    columns: dict[str, Any] = {column: buses[column][rows] for column in _DEMAND if column in buses}
+    columns |= {"name": buses["name"][rows], "bus": bus_label[rows], "p_mw": np.nan_to_num(buses["p_mw"][rows])}
+    return buses, rows, columns | {"type": "wye"}
 
 
 def _copied(table: Table, rows: Ints, but: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -123,7 +120,7 @@ def _copied(table: Table, rows: Ints, but: tuple[str, ...] = ()) -> dict[str, An
     }
 
 
-def _completed(element: str, given: pd.DataFrame, labels: Ints | None = None) -> pd.DataFrame:
+def _completed(element: str, given: pd.DataFrame) -> pd.DataFrame:
     """With all of pandapower's columns, in its types."""
     dtypes = template()[element].dtypes.to_dict()
     dtypes |= {
@@ -140,7 +137,7 @@ def _completed(element: str, given: pd.DataFrame, labels: Ints | None = None) ->
             frame[name] = cells.astype(np.float64).fillna(float(_DEFAULTS.get(name, 0))).astype(dtype)
         else:
             frame[name] = cells.astype(dtype)
-    return frame.set_axis(pd.Index(_labels(frame["name"].to_numpy()) if labels is None else labels))
+    return frame.set_axis(pd.Index(_labels(frame["name"].to_numpy())))
 
 
 def _labels(names: Records) -> Ints:

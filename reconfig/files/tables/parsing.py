@@ -1,5 +1,8 @@
 """From a stored table to one of the layout: each cell is understood or blamed, and totals are left out."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from reconfig.files.spreadsheets.decimals import Decimals
@@ -18,42 +21,44 @@ def read_table(name: str, stored: Stored | None, settings: Settings, findings: F
     if stored is None:
         return Table(name, findings)
     table = Table(name, findings, stored, match_headings(name, stored, settings, findings), np.arange(len(stored.rows)))
-    found, kinds = table.headings.found, {column.name: column.kind for column in TABLES[name].values()}
-    cells = {column: stored.columns[heading.position] for column, heading in found.items()}
-    texts = [
-        cells[column] for column in found if kinds[column] == "number" and not isinstance(cells[column], np.ndarray)
-    ]
-    decimals, misfits = Decimals(texts, stored.delimiter), dict[str, Misfits]()
-    for column, heading in found.items():
-        if kinds[column] == "number":
-            values, misfits[column] = numbers_in(cells[column], decimals, column if heading.factor == 1 else "")
-            table.values[column] = (
-                values / round(1 / heading.factor) if _is_exact(heading.factor) else values * heading.factor
-            )
-        elif kinds[column] == "flag":
-            table.values[column], misfits[column] = flags_in(cells[column], column)
-        else:
-            table.values[column], misfits[column] = names_in(cells[column])
+    misfits = _parse(table, stored)
     wanted = _holds_data(table, misfits)
     totals = _totals(table, stored) & wanted
     table.remark(totals, "left out, as a sum of other rows")
     for column, faults in misfits.items():
         for at, (problem, remedy) in faults.items():
-            table.blame([] if totals[at] else [at], column, f"{found[column].text} {problem}", remedy)
-    for column in (
-        column for column in found if kinds[column] == "number" and not isinstance(cells[column], np.ndarray)
-    ):
+            table.blame([] if totals[at] else [at], column, f"{table.heading(column)} {problem}", remedy)
+    for column, cells in _numbers_as_typed(table, stored).items():
         worded = np.isnan(table[column]) & wanted & ~totals & ~table.faulty.get(column, np.False_)
-        worded[worded] = [bool(text_of(cells[column][at])) for at in np.flatnonzero(worded).tolist()]
-        table.remark(worded, f"{found[column].text} says that it has no value, and counts as blank")
+        worded[worded] = [bool(text_of(cells[at])) for at in np.flatnonzero(worded).tolist()]
+        table.remark(worded, f"{table.heading(column)} says that it has no value, and counts as blank")
     _check_unheaded(table, stored)
     table.keep(wanted & ~totals)
     return table
 
 
-def _is_exact(factor: float) -> bool:
-    """Dividing by 1000 gives the nearest float, where multiplying by 0.001 may not."""
-    return factor in (1e-3, 1e-6)
+def _numbers_as_typed(table: Table, stored: Stored) -> dict[str, Sequence[Any]]:
+    """The columns of numbers whose cells may be anything, unlike a numeric field of a layer."""
+    cells = {column: stored.columns[heading.position] for column, heading in table.headings.found.items()}
+    numeric = [column for column in cells if TABLES[table.name][column].kind == "number"]
+    return {column: cells[column] for column in numeric if not isinstance(cells[column], np.ndarray)}
+
+
+def _parse(table: Table, stored: Stored) -> dict[str, Misfits]:
+    """Fill the table's values."""
+    decimals, misfits = Decimals(list(_numbers_as_typed(table, stored).values()), stored.delimiter), {}
+    for column, heading in table.headings.found.items():
+        cells, factor = stored.columns[heading.position], heading.factor
+        match TABLES[table.name][column].kind:
+            case "number":
+                values, misfits[column] = numbers_in(cells, decimals, column if factor == 1 else "")
+                # Dividing by 1000 gives the nearest float, where multiplying by 0.001 may not.
+                table.values[column] = values / (1 / factor) if factor < 1 else values * factor
+            case "flag":
+                table.values[column], misfits[column] = flags_in(cells, column)
+            case _:
+                table.values[column], misfits[column] = names_in(cells)
+    return misfits
 
 
 def _holds_data(table: Table, misfits: dict[str, Misfits]) -> Bools:

@@ -106,6 +106,7 @@ def _connect(tables: Tables, settings: Settings) -> Reading:
     net.f_hz = f_hz
     checks.check_network(net, origins)
     checks.remark_on_twins(tables, wiring)
+    checks.remark_on_dead_ends(tables, wiring)
     return Reading(net, tables, wiring, states, origins)
 
 

@@ -1,5 +1,6 @@
 """Which row is connected to which bus, as far as names tell. Geometry fills in the rest."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -101,11 +102,7 @@ def _mentioned_buses(tables: Tables, drawn: Mapping[str, Bools]) -> Records:
             f"Bus names that differ only in letter case or spacing are taken as one: {listed(alike)}. "
             "To keep them apart, list them in a table of buses."
         )
-    if padded := [
-        name
-        for name in spellings
-        if name.isdecimal() and name[0] == "0" and name != (bare := name.lstrip("0") or "0") and bare in spellings
-    ]:
+    if padded := [name for name in spellings if re.fullmatch(r"0\d+", name) and (name.lstrip("0") or "0") in spellings]:
         lines.findings.remarks.append(
             f"These buses are kept apart from those with the same number and no leading zero: {listed(padded)}. "
             "If a spreadsheet has dropped zeros, write each bus in one way."

@@ -234,3 +234,9 @@ def test_a_number_that_could_be_thousands_needs_a_hint(tmp_path):
     assert read(small(tmp_path, sources="bus;vn_kv;vm_pu|A;10;1,025")).ext_grid.vm_pu[0] == 1.025
     assert "could mark decimals or thousands" in faults(small(tmp_path, loads="bus;p_kw|B;1,025"))
     assert "row 2: q_kvar says that it has no value" in notes(read(small(tmp_path, loads="bus,p_kw,q_kvar|B,1,NA")))
+
+
+def test_without_a_table_of_buses_a_slip_in_a_name_is_noted(tmp_path):
+    lines = "from,to,r_ohm,x_ohm,closed|A,B,1,1,1|A,7,1,1,1|07,b,1,1,0"
+    said = notes(read(small(tmp_path, lines=lines)))
+    assert all(words in said for words in ("rows 3, 4: it ends at a bus", "names (7, 07)", "zero: 07", "B = b"))

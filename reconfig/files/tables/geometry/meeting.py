@@ -7,6 +7,7 @@ import pandas as pd
 from networkx.utils import UnionFind
 from scipy.spatial import KDTree
 
+from reconfig.files.tables.levels import SAME_LEVEL
 from reconfig.grid.model import components
 from reconfig.support.arrays import Bools, Floats, Ints
 
@@ -23,11 +24,6 @@ class Terminals:
     """NaN where it is not known."""
     bus: Ints
     """Negative where it has no name."""
-
-
-def differ(one_kv: Floats, other_kv: Floats) -> Bools:
-    """False where either is not known."""
-    return np.asarray(np.abs(one_kv - other_kv) > 1e-3 * other_kv)
 
 
 def meet(terminals: Terminals, short: Ints, snap_m: float) -> tuple[Ints, Bools]:
@@ -66,7 +62,7 @@ class _Group:
     bus: int
 
     def admits(self, kv: float, bus: int) -> bool:
-        return not (abs(self.kv - kv) > 1e-3 * kv or (self.bus != bus and min(self.bus, bus) >= 0))
+        return not (abs(self.kv - kv) > SAME_LEVEL * kv or (self.bus != bus and min(self.bus, bus) >= 0))
 
 
 def _nearest_first(spots: Terminals, pairs: Ints, short: Ints) -> tuple[Ints, Bools]:

@@ -5,8 +5,9 @@ import pandas as pd
 
 from reconfig.files.tables.geometry.anchors import Anchors
 from reconfig.files.tables.geometry.drawing import Drawing
-from reconfig.files.tables.geometry.meeting import EXACT_M, TIE_M, Terminals, differ, nearest
+from reconfig.files.tables.geometry.meeting import EXACT_M, TIE_M, Terminals, nearest
 from reconfig.files.tables.geometry.sketch import Sketch
+from reconfig.files.tables.levels import differ
 from reconfig.files.tables.names import UNPLACED
 from reconfig.grid.model import components
 from reconfig.support.arrays import Bools, Floats, Ints

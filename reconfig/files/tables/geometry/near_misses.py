@@ -3,9 +3,10 @@
 import numpy as np
 
 from reconfig.files.tables.geometry.drawing import Drawing
-from reconfig.files.tables.geometry.meeting import differ, nearest
+from reconfig.files.tables.geometry.meeting import nearest
 from reconfig.files.tables.geometry.points import attached_buses
 from reconfig.files.tables.geometry.sketch import Sketch
+from reconfig.files.tables.levels import differ
 from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.grid.model import components
 from reconfig.support.arrays import Bools, Ints

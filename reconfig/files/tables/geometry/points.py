@@ -5,9 +5,10 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from reconfig.files.tables.geometry.drawing import Drawing
-from reconfig.files.tables.geometry.meeting import Terminals, differ, nearest
+from reconfig.files.tables.geometry.meeting import Terminals, nearest
 from reconfig.files.tables.geometry.sketch import Sketch
 from reconfig.files.tables.layout import BUS_COLUMNS
+from reconfig.files.tables.levels import differ
 from reconfig.files.tables.names import UNKNOWN, UNPLACED
 from reconfig.files.tables.table import Table
 from reconfig.files.tables.wiring import Tables, Wiring, named_lines
