@@ -4,25 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reconfig.certificate.busbars import priced_layout
 from reconfig.certificate.master.branching import BranchAndPrice
 from reconfig.certificate.master.potentials import Potentials
 from reconfig.certificate.master.rounding import BestKnown
-from reconfig.certificate.pricing.heads import Pricer
 from reconfig.certificate.problem.layout import Layout
+from reconfig.certificate.problem.obstacles import Ending
 from reconfig.certificate.problem.question import Question
 from reconfig.grid.model import Grid
 from reconfig.grid.topology import Topology
 from reconfig.support import progress
-from reconfig.support.arrays import Bools, Modes, Records
+from reconfig.support.arrays import Bools, Modes
 from reconfig.support.threads import threads
 
-_ANOTHER_TRY, _WORTH_ALL_WORK = 0.01, 5e-3
+_ANOTHER_TRY, _WORTH_ALL_WORK = 0.1, 5e-3
 """Feeders priced one by one leave a gap. They are then priced together with this share of the work, or above this gap
 with all that is left."""
-_STEEP = 1e3
-"""A rebate beyond any real slope."""
-_ABOVE_THE_KINK = 1.001
-"""So that the estimates see that a lower slope costs something."""
+_MUCH_BETTER = 0.95
+"""A state that loses only this share of the ceiling is worth a fresh start at once."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,10 @@ class Proof:
     lower_bound_kw: float
     better: list[Modes]
     """States met on the way that lose less than the one given, the best first. They may break limits."""
+    gap: float
+    """To the best state known, at the mean load."""
     work: int
+    ending: Ending
 
 
 def prove(
@@ -38,10 +40,11 @@ def prove(
 ) -> Proof:
     """Bound the mean loss of all radial states that supply the `required` nodes, given one of them and its loss.
 
-    It stops when no state can be better than the best one known by `tolerance` of its loss, or when the work is spent.
+    It stops when no state can be better than the best one known by `tolerance` of its loss, when the work is spent, or
+    when it gets nowhere.
     Raises `NotCoveredError` for equipment that the argument does not cover.
     """
-    proof, ceiling_pu = Proof(0.0, [], 0), loss_kw / 1e3
+    proof, ceiling_pu = Proof(0.0, [], 0.0, 0, "complete"), loss_kw / 1e3
     with threads(1):
         while True:
             question = Question(grid, topology, required, mode, ceiling_pu)
@@ -49,29 +52,11 @@ def prove(
                 return proof
             prover = _Prover(question, ceiling_pu, tolerance, work - proof.work, proof.lower_bound_kw / 1e3)
             prover.run()
-            proof = Proof(
-                1e3 * prover.bound_pu, prover.best.improvements[::-1] + proof.better, proof.work + prover.work
-            )
+            better = prover.best.improvements[::-1] + proof.better
+            proof = Proof(1e3 * prover.bound_pu, better, prover.gap, proof.work + prover.work, prover.ending)
             if prover.gap <= tolerance or proof.work >= work or not prover.best.improvements:
                 return proof
             mode, ceiling_pu = proof.better[0], prover.best.loss_pu  # Tangents and ranges fit a better state better.
-
-
-def _with_rebates(question: Question, stations: Records, without: Records) -> Layout:
-    """Each feeder's rebate is how its cost follows the w at its busbar in the given state, which then loses nothing."""
-    layout = question.layout(stations, without)
-    for _ in range(2 if len(stations) and layout.rows and layout.low_v.all() else 0):  # The tolls follow the rebates.
-        heads, rebates = np.flatnonzero(layout.arcs["tail"] >= layout.rows), np.zeros(len(layout.arcs))
-        span, costs_pu = (1 / layout.low_v - 1 / layout.high_v)[layout.arcs["tail"][heads] - layout.rows], []
-        for rebate in (-_STEEP, _STEEP):  # These evaluate each feeder at one end of the range, and at the other.
-            layout.arcs["rebate"][heads] = rebate
-            costs_pu.append(Pricer(layout, 1.0, 1.0, 1.0).costs_of(layout.arcs_of(question.mode)))
-        used = layout.arcs_of(question.mode)[heads] & (span > 0)
-        used &= np.isfinite(costs_pu).all(axis=0)
-        slopes = (costs_pu[1][used] - costs_pu[0][used]) / span[used] - _STEEP
-        rebates[heads[used]] = _ABOVE_THE_KINK * slopes.clip(0)
-        layout = question.layout(stations, without, rebates)
-    return layout
 
 
 class _Prover:
@@ -79,17 +64,21 @@ class _Prover:
         """`bound_pu` is already proved."""
         self._question, self._ceiling_pu, self._tolerance, self._most_work = question, ceiling_pu, tolerance, work
         self.best, self.bound_pu, self.work = BestKnown(question, ceiling_pu), bound_pu, 0
+        self.ending: Ending = "complete"
 
     def run(self) -> None:
         """Either all the stations are closed, or one is the first that is open."""
         question, stations = self._question, self._question.stations
         fixed, operable = stations[stations["fixed"]], stations[~stations["fixed"]]
         cases = [(np.append(fixed, operable[:k]), operable[k : k + 1]) for k in range(len(operable) + 1)]
-        self._cover([_with_rebates(question, *case) for case in cases])
-        if len(stations) and self.gap > self._tolerance and not self.best.improvements:
+        self._raise_to(question.core_with(fixed).least_loss_pu(), 0)
+        self._cover([priced_layout(question, question.core_with(closed), opened) for closed, opened in cases])
+        if len(stations) and self.gap > self._tolerance and not self.best.improvements and self.ending != "paths":
             if self.gap < _WORTH_ALL_WORK:
                 self._most_work = min(self._most_work, self.work + _ANOTHER_TRY * self._most_work)
-            self._cover([question.layout(stations[:0], stations[:0])])
+            ending, bound_pu = self.ending, self.bound_pu
+            self._cover([priced_layout(question, question.least_core, stations[:0])])
+            self.ending = self.ending if self.bound_pu > bound_pu else ending
 
     @property
     def gap(self) -> float:
@@ -110,7 +99,10 @@ class _Prover:
                 for bound_pu in search.bounds_pu():
                     bounds_pu[case] = max(bounds_pu[case], bound_pu)
                     self._raise_to(bounds_pu.min(), self.work + search.work)
+                    if self.best.loss_pu < _MUCH_BETTER * self._ceiling_pu and self.best.improvements:
+                        break
                 self.work += search.work
+                self.ending = search.ending if bounds_pu[case] == bounds_pu.min() else self.ending
 
     def _raise_to(self, bound_pu: float, spent: int) -> None:
         """States above the ceiling were left out, so the bound cannot pass it."""

@@ -4,22 +4,22 @@ from typing import NamedTuple
 
 from reconfig.support.arrays import Floats, Ints, Records, record_type
 
-COST, P, Q, P_SLOPE, Q_SLOPE, CHARGING, P_BACK, Q_BACK, PIECE = range(9)
+COST, P, Q, P_SLOPE, Q_SLOPE, PIECE = range(6)
 """The columns of a front, whose rows are labels. A label stands for subtrees that hang from the end of a path.
 
-With d = w - w_low and e = 1 / w_low - v at that bus, neither of which is negative, such a subtree
+Their cost is their loss less their prizes. The sag d at that bus is not negative: it is w - w_low where all is
+consuming, and 1 / w_low - v elsewhere. The label's lines are
 
-    costs at least   COST + P_SLOPE d   (its loss less its prizes),
-    draws at least   P + P_SLOPE d   and   Q + Q_SLOPE d + CHARGING e,
-    and feeds back at least   P_BACK   and   Q_BACK.
+    COST + P_SLOPE d   for the cost,   p_sign P + P_SLOPE d   and   q_sign Q + Q_SLOPE d   for the draw.
 
-So lowering any of these columns keeps a label true. PIECE leads to one real subtree, and is no part of the proof.
+Where all is consuming, each line lies below the truth. Elsewhere, cost + price * draw does, at every price that the
+path allows. PIECE leads to one real subtree, and is no part of the proof.
 """
 
-Label = tuple[float, float, float, float, float, float, float, float]
+Label = tuple[float, float, float, float, float]
 
-UNKNOWN_BACKFEED_PU = -1e9
-"""Below any flow in any grid. It is finite so that estimates may multiply it by zero."""
+ANY_FLOW_PU = 1e9
+"""Above any flow in any grid. It is finite so that it may be multiplied by zero."""
 
 ARC = record_type(
     [
@@ -30,29 +30,38 @@ ARC = record_type(
         ("mode", "i1"),  # Of the edge, in a state that uses the arc.
         ("fixed", "?"),
         ("certain", "?"),  # Every state that supplies its tail uses it.
-        ("station", "?"),  # It leaves a source, or is a transformer.
         ("allowed", "?"),  # These two follow the branching. A forced arc is in every tree that holds its tail.
         ("forced", "?"),
         ("prize_pu", "f8"),
-        (
-            "toll",
-            "c16",
-        ),  # If its tail is a busbar that counts as a source; see `reconfig.certificate.problem.stations`.
+        ("toll", "c16"),  # These four are for an arc from the core; see `reconfig.certificate.problem.core`.
         ("rebate", "f8"),
+        ("stiffness_pu", "f8"),  # Infinite where the voltage is held.
+        ("idle_pu", "f8"),  # What the last two cost without a tree. It is in the constant, so a tree pays the rest.
         ("gain", "f8"),  # Of v, by an ideal transformer at the tail.
         ("r_pu", "f8"),
         ("x_pu", "f8"),
         ("tail_shunt_pu", "c16"),  # The real parts of these two are losses.
         ("head_shunt_pu", "c16"),
         ("load_g_pu", "f8"),  # A conductance at the head that is no loss.
-        ("p_pu", "f8"),  # The label of the head's own load and pendant trees, at the least w of the grid.
+        ("p_pu", "f8"),  # The label of the head's own load and pendant trees, at the least w or the typical v.
         ("q_pu", "f8"),
         ("cost_pu", "f8"),
         ("p_slope", "f8"),
         ("q_slope", "f8"),
-        ("least_p_pu", "f8"),  # No subtree on the arc draws less.
+        ("least_ratio", "f8"),  # See `reconfig.certificate.problem.pendants`.
+        ("most_ratio", "f8"),
+        ("sure_flow_pu", "f8"),  # What that label is sure to draw along the usual direction, and to lose.
+        ("sure_loss_pu", "f8"),
+        ("least_p_pu", "f8"),  # No subtree on the arc draws less,
         ("least_q_pu", "f8"),
-        ("typical_w", "f8"),
+        ("most_p_pu", "f8"),  # or more.
+        ("most_q_pu", "f8"),
+        ("least_tangent", "c16"),  # See `reconfig.certificate.problem.tangents`.
+        ("most_tangent", "c16"),
+        ("least_slope", "c16"),
+        ("most_slope", "c16"),
+        ("least_q_price", "f8"),
+        ("typical_v", "f8"),
     ]
 )
 
@@ -64,11 +73,17 @@ PATH = record_type(
         ("first_child", "i4"),  # -1 until the path is grown.
         ("end_child", "i4"),
         ("twin", "i4"),  # The next sibling, if that leaves the last line open and charged instead; else -1.
-        ("w_low", "f8"),  # The range of w at its end, in any state that uses it and is below the ceiling.
-        ("w_high", "f8"),
-        ("station_low_pu", "f8"),  # The range of the voltage at the last station, and the sum of |z|^2 / r since.
-        ("station_high_pu", "f8"),
+        ("w_low", "f8"),  # The least w at its end, in any state that uses it and is below the ceiling.
+        ("station_pu", "f8"),  # The greatest voltage at the last transformer, and the sum of |z|^2 / r since.
         ("reach_pu", "f8"),
+        ("typical_v", "f8"),
+        ("least_tangent", "c16"),  # These are for general labels: the limits of the last arc's tangents,
+        ("most_tangent", "c16"),
+        ("least_price", "c16"),  # the prices of P and Q at which a label at its end is true,
+        ("most_price", "c16"),
+        ("p_credit", "f8"),  # and what those are sure to charge.
+        ("q_credit", "f8"),
+        ("slope_credit", "f8"),
         ("r_pu", "f8"),  # Sums along the path.
         ("x_pu", "f8"),
         ("own_v", "f8"),  # With only the path's own loads: v at its end, the loss, and how that follows more load.
@@ -77,6 +92,7 @@ PATH = record_type(
         ("q_price", "f8"),
         ("curvature_pu", "f8"),
         ("side_w", "f8"),  # The rest only steers. This is a guess of what other branches add to w.
+        ("toll", "c16"),  # That of its first arc.
         ("learned", "?"),  # That guess is from a tree on the path, and not its parent's.
         ("slack_pu", "f8"),
         ("active", "?"),
@@ -90,16 +106,16 @@ PATH = record_type(
 FACTS = record_type(
     [
         ("consuming", "?"),  # Only loads and series impedances: no flow runs backward.
-        ("one_step", "?"),
         ("ceiling_pu", "f8"),  # States that lose more are of no interest.
         ("least_w", "f8"),
-        ("most_p_pu", "f8"),  # No arc draws more.
-        ("most_q_pu", "f8"),
+        ("table_w", "f8"),  # The table of distant subtrees counts so much of each r f^2.
+        ("p_sign", "f8"),  # Labels count P and Q in the direction in which they usually flow.
+        ("q_sign", "f8"),
         ("p_share", "f8"),  # A unit vector along the usual flow.
         ("q_share", "f8"),
         ("price_step", "f8"),
         ("typical_flow_pu", "f8"),
-        ("backfeed_pu", "f8"),
+        ("backfeed_pu", "f8"),  # All that flows against the usual direction.
     ]
 )
 
@@ -120,7 +136,8 @@ RUN = record_type(
     ]
 )
 
-TREE = record_type([("start", "i8"), ("end", "i8"), ("cost_pu", "f8")])
+TREE = record_type([("start", "i8"), ("end", "i8"), ("cost_pu", "f8"), ("slope_pu", "c16")])
+"""Its slope is how its draw follows the v at its source."""
 MEMBER = record_type([("arc", "i8"), ("flow_pu", "f8")])
 
 

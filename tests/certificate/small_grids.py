@@ -1,12 +1,24 @@
 """Seeded grids in arrays, with every kind of equipment that the proof accepts, and all their radial states."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from reconfig.grid.flow.meshed import live_nodes, summary_of
 from reconfig.grid.flow.radial import Flow, loss_kw
-from reconfig.grid.model import CLOSED, OFF, OPEN_FROM, OPEN_TO, TRANSFORMER, Grid, Steps, plain_edges, plain_nodes
+from reconfig.grid.model import (
+    CLOSED,
+    OFF,
+    OPEN_FROM,
+    OPEN_TO,
+    TRANSFORMER,
+    TRANSMISSION,
+    Grid,
+    Steps,
+    plain_edges,
+    plain_nodes,
+)
 from reconfig.grid.topology import topology_of
 
 FEATURES = (
@@ -113,3 +125,92 @@ def all_states(grid, required):
                     break
                 found.append((summary_of(grid, mode).loss_kw, mode))
     return sorted((state for state in found if np.isfinite(state[0])), key=lambda state: state[0])
+
+
+def utility_grid(seed, kind):
+    """A small grid with one more kind of equipment, one of `KINDS`."""
+    (grid, required), rng = small_grid(4 * seed + 1 + seed % 3 if seed % 5 else 4 * seed), np.random.default_rng(seed)
+    grid = KINDS[kind](grid, rng)
+    return grid, np.pad(required, (0, len(grid.nodes) - len(required)), constant_values=True)
+
+
+def _extended(grid, edges, demand_pu):
+    """With more fixed edges, and a new node for each demand."""
+    more, closed = len(demand_pu), np.tile(np.array([0, -1, -1, -1], np.int8), (len(edges), 1))
+    demand_pu = np.outer(demand_pu, np.linspace(1, 1.2, len(grid.steps.weight)))
+    return Grid(
+        np.append(grid.nodes, plain_nodes(more)),
+        np.append(grid.edges, edges),
+        np.vstack([grid.operations, closed]),
+        replace(grid.steps, demand_pu=np.vstack([grid.steps.demand_pu, demand_pu])),
+        *(np.pad(flags, (0, more)) for flags in (grid.upstream, grid.slack)),
+        *(np.pad(voltages, (0, more), constant_values=np.nan) for voltages in (grid.set_vm_pu, grid.start_pu)),
+    )
+
+
+def _lines(rng, ends, r_pu, ratios):
+    edges = plain_edges(r_pu * rng.uniform(0.2, 1, len(ends)) * (1 + 1j * rng.uniform(*ratios, len(ends))))
+    edges["from_node"], edges["to_node"] = np.transpose(ends)
+    return edges
+
+
+def _with_transmission(grid, rng):
+    """The sources become nodes of a ring with a chord, loads, generation, one or two sources and a phase shifter."""
+    size, old = len(grid.nodes), np.flatnonzero(grid.slack)
+    ring = [*old, *range(size, size + 3)]
+    edges = _lines(
+        rng, [*zip(ring, np.roll(ring, 1), strict=True), (ring[0], size + 1)], 10 ** rng.uniform(-3.7, -2.5), (1, 8)
+    )
+    edges["kind"], edges["y_from_pu"], edges["y_to_pu"] = TRANSMISSION, *[0.3j * rng.random(len(edges))] * 2
+    edges["ratio"][0], edges["shift_rad"][0] = 1 + 0.004 * rng.normal(), 0.004 * rng.normal()
+    grid = _extended(grid, edges, rng.uniform(-3, 4, 3) + 1j * rng.uniform(-1, 1, 3))
+    slack = np.isin(np.arange(size + 3), rng.choice(ring[-3:], rng.integers(1, 3), replace=False))
+    vm_pu = np.where(slack, 1.03 + 0.002 * rng.normal(size=size + 3), np.nan)
+    grid.nodes["shunt_pu"][ring] = rng.uniform(0, 0.05, len(ring)) + 0.3j * rng.normal(size=len(ring))
+    start_pu, upstream = vm_pu * np.exp(0.003j * rng.normal(size=size + 3)), np.isin(np.arange(size + 3), ring)
+    return replace(grid, slack=slack, set_vm_pu=vm_pu, start_pu=start_pu, upstream=upstream)
+
+
+def _with_power_station(grid, rng):
+    """A generator in the transmission holds its voltage, and one line there has a series capacitor."""
+    grid = _with_transmission(grid, rng)
+    grid.set_vm_pu[rng.choice(np.flatnonzero(grid.upstream & ~grid.slack))] = 1.03 + 0.002 * rng.normal()
+    grid.edges["z_pu"][-1] = grid.edges["z_pu"][-1].real * (1 - 0.5j * rng.random())
+    return grid
+
+
+def _with_unlike_transformers(grid, rng):
+    """Two in parallel from the first source to a new busbar, which takes over its feeders."""
+    size, pair = len(grid.nodes), _transformers(rng, [(0, len(grid.nodes))] * 2, 1e-3)
+    pair["ratio"][1] = pair["ratio"][0] + rng.uniform(-0.01, 0.01)
+    for end in ("from_node", "to_node"):
+        grid.edges[end][grid.edges[end] == 0] = size
+    return _extended(grid, pair, [0.3])
+
+
+def _with_low_voltage(grid, rng):
+    """Transformers with much iron loss, each with a tree that is idle, loaded or feeding back."""
+    for bus in rng.choice(np.flatnonzero(~grid.slack), 4):
+        size, scale = len(grid.nodes), rng.choice([0.01, 0.2, -0.2])
+        transformer = _transformers(rng, [(bus, size)], 0.02)
+        transformer["z_pu"] = transformer["z_pu"].real * (1 + 1j * rng.uniform(2, 6))
+        lines = _lines(rng, [(size, size + 1), (size + rng.integers(2), size + 2)], 0.05, (0.2, 1))
+        lines["y_from_pu"] = lines["y_to_pu"] = 0.002j
+        grid = _extended(grid, np.append(transformer, lines), scale * (rng.random(3) + 0.3j * rng.normal(size=3)))
+    return grid
+
+
+def _with_heavy_generation(grid, rng):
+    """Nearly every bus feeds back, up to a rise in voltage of about a tenth."""
+    size = (len(grid.nodes), 1)
+    feeds_pu = rng.uniform(-0.2, 1, size) * rng.choice([1, 2.5]) * (1 + 1j * rng.uniform(-0.4, 0.4, size))
+    return grid.with_steps(replace(grid.steps, demand_pu=0.1 * grid.steps.demand_pu - feeds_pu * ~grid.slack[:, None]))
+
+
+KINDS = {
+    "meshed transmission": _with_transmission,
+    "power station": _with_power_station,
+    "unlike transformers": _with_unlike_transformers,
+    "low voltage": _with_low_voltage,
+    "heavy generation": _with_heavy_generation,
+}

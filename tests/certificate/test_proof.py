@@ -1,5 +1,6 @@
 """The bound against the load flow of every radial state. RECONFIG_PROOF_GRIDS=3000 tries that many grids."""
 
+import itertools
 import os
 from dataclasses import replace
 from functools import cache
@@ -7,71 +8,99 @@ from functools import cache
 import numpy as np
 import pytest
 
+from reconfig.certificate import busbars
 from reconfig.certificate.pricing import heads as pricing
-from reconfig.certificate.problem import stations
+from reconfig.certificate.problem import core, question, tangents
 from reconfig.certificate.problem.obstacles import NotCoveredError
 from reconfig.certificate.proof import prove
 from reconfig.grid.flow.meshed import live_nodes, summary_of
 from reconfig.grid.topology import topology_of
-from tests.certificate.small_grids import all_states, small_grid
+from tests.certificate.small_grids import KINDS, all_states, small_grid, utility_grid
 from tests.slow import slow_after
 
 SEEDS = range(int(os.environ.get("RECONFIG_PROOF_GRIDS", 40)))
 ROUNDING = 1e-7
 """The load flows that give the expected losses stop at about this accuracy."""
+CLOSE = 5e-4
 
 
 @cache
-def solved(seed):
-    grid, required = small_grid(seed)
+def solved(seed, kind):
+    grid, required = utility_grid(seed, kind) if kind else small_grid(seed)
     return grid, required, all_states(grid, required)
 
 
-def proof_from(seed, rank, tolerance=1e-4, work=5e7):
+def proof_from(seed, rank, tolerance=1e-4, work=5e7, kind=None):
     """The proof that starts from the state at this share of the ranking, and the least loss of any state."""
-    grid, required, states = solved(seed)
+    grid, required, states = solved(seed, kind)
     loss_kw, mode = states[round(rank * (len(states) - 1))]
     return prove(grid, topology_of(grid), required, mode, loss_kw, tolerance, work), states[0][0]
 
 
-def seeds_with_a_load_flow(seeds):
-    return (seed for seed in seeds if solved(seed)[2])
+def seeds_with_a_load_flow(seeds, kind=None):
+    return (seed for seed in seeds if solved(seed, kind)[2])
+
+
+def gaps_at_one_step(seeds, kind):
+    """Every bound is checked. With several steps the variation of the load is a gap, which would hide a false step."""
+    gaps = []
+    for seed in seeds_with_a_load_flow(seeds, kind):
+        proof, least_kw = proof_from(seed, rank=(0, 0.5, 1)[seed % 3], kind=kind)
+        assert proof.lower_bound_kw <= least_kw * (1 + ROUNDING), seed
+        if len(solved(seed, kind)[0].steps.weight) == 1:
+            gaps.append(1 - proof.lower_bound_kw / least_kw)
+    return gaps
 
 
 def test_no_state_loses_less_than_the_bound_and_most_bounds_are_close():
-    gaps = []
-    for seed in seeds_with_a_load_flow(SEEDS):
-        proof, least_kw = proof_from(seed, rank=(0, 0.5, 1)[seed % 3])
-        assert proof.lower_bound_kw <= least_kw * (1 + ROUNDING), seed
-        gaps.append(1 - proof.lower_bound_kw / least_kw)
-    assert np.median(gaps) < 0.02
+    assert np.median(gaps_at_one_step(SEEDS, None)) < CLOSE
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("part", slow_after(1, [slice(12), slice(12, None)]), ids=str)
+def test_the_same_holds_with_the_equipment_of_a_utility(kind, part):
+    assert np.median(gaps_at_one_step(SEEDS[part], kind)) < CLOSE
 
 
 def test_with_loads_alone_it_finds_and_proves_the_optimum_from_the_worst_state():
-    one_step = [seed for seed in seeds_with_a_load_flow(SEEDS[:40:4]) if len(solved(seed)[0].steps.weight) == 1]
+    one_step = [seed for seed in seeds_with_a_load_flow(SEEDS[:40:4]) if len(solved(seed, None)[0].steps.weight) == 1]
     assert len(one_step) >= 3
     for seed in one_step:
-        (grid, required, states), (proof, least_kw) = solved(seed), proof_from(seed, rank=1)
+        (grid, required, states), (proof, least_kw) = solved(seed, None), proof_from(seed, rank=1)
         best = proof.better[0] if proof.better else states[-1][1]
         assert live_nodes(grid, best)[required].all()
         assert summary_of(grid, best).loss_kw == pytest.approx(least_kw, rel=1e-4), seed
         assert proof.lower_bound_kw == pytest.approx(least_kw, rel=2e-4), seed
 
 
-@pytest.mark.parametrize("hardship", slow_after(2, ["little work", "coarse", "full stores", "every busbar apart"]))
+@pytest.mark.parametrize(
+    "hardship", slow_after(2, ["little work", "coarse", "full stores", "every busbar apart", "cramped", "poor prices"])
+)
 def test_the_bound_holds_however_the_proof_is_steered(hardship, monkeypatch):
     if hardship == "full stores":
         for name in ("_MOST_PATHS", "_MOST_PIECES", "_MOST_TREES"):
             monkeypatch.setattr(pricing, name, 3)
     if hardship == "every busbar apart":
-        monkeypatch.setattr(stations, "_FEWEST_FEEDERS", 1)
-        monkeypatch.setattr(stations, "_FEWEST_IF_CONSUMING", 1)
+        monkeypatch.setattr(question, "_FEWEST_FEEDERS", 1)
+        monkeypatch.setattr(question, "_FEWEST_IF_CONSUMING", 1)
+    if hardship == "cramped":
+        for name, value in (
+            ("_AGAINST_THE_FLOW", 0.3),
+            ("_WITH_THE_FLOW", 0.8),
+            ("_STEEPEST", 0.3),
+            ("_SURPLUS_PAID", 9),
+        ):
+            monkeypatch.setattr(tangents, name, value)
+    if hardship == "poor prices":
+        monkeypatch.setattr(core, "_PRICE_SHARES", (30.0, -3.0, 0.0))
+        monkeypatch.setattr(busbars, "_SOFT", 1e-9)
     tolerance, work = 0.2 if hardship == "coarse" else 1e-4, 3e5 if hardship == "little work" else 5e6
     bounds = []
-    for seed in seeds_with_a_load_flow(SEEDS[: max(len(SEEDS) // 4, 16)]):
-        proof, least_kw = proof_from(seed, 0.7, tolerance, work)
-        assert proof.lower_bound_kw <= least_kw * (1 + ROUNDING), seed
-        bounds.append(proof.lower_bound_kw / least_kw)
+    for seed, kind in zip(SEEDS[: max(len(SEEDS) // 2, 18)], itertools.cycle([None, *KINDS])):
+        if solved(seed, kind)[2]:
+            proof, least_kw = proof_from(seed, 0.7, tolerance, work, kind)
+            assert proof.lower_bound_kw <= least_kw * (1 + ROUNDING), (seed, kind)
+            bounds.append(proof.lower_bound_kw / least_kw)
     assert np.median(bounds) > 0.3
 
 
@@ -80,12 +109,12 @@ def test_the_bound_holds_however_the_proof_is_steered(hardship, monkeypatch):
     [
         ("nodes", "constant_impedance", 0.5, "voltage_dependence"),
         ("nodes", "shunt_pu", -0.1, "negative_shunt"),
-        ("edges", "z_pu", 0.01 - 0.01j, "negative_impedance"),
+        ("edges", "z_pu", -0.01 + 0.01j, "negative_impedance"),
         ("edges", "y_to_pu", -0.01, "negative_impedance"),
     ],
 )
 def test_equipment_outside_the_argument_is_named(table, field, value, kind):
-    grid, required, states = solved(0)
+    grid, required, states = solved(0, None)
     records = getattr(grid, table).copy()
     records[field][3] = value
     grid = replace(grid, **{table: records})

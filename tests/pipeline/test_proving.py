@@ -139,12 +139,37 @@ def test_a_generator_that_holds_its_voltage_leaves_only_enumeration(monkeypatch)
     assert certificate.obstacle.startswith("Table bus, row 5: a generator holds the voltage")
 
 
-def test_transformers_in_parallel_on_unlike_taps_are_named(no_enumeration):
+def test_transformers_in_parallel_on_unlike_taps(no_enumeration):
     net = substation_grid()
     net.trafo.loc[1, "tap_pos"] = 1
+    least_kw = min(losses_kw(net))[0]
     certificate = reconfig.reconfigure(net, prove=True, ignore_limits=True).certificate
-    assert certificate.lower_bound_kw is None
-    assert certificate.obstacle.startswith("Table trafo, row 1: part of a loop")
+    assert 0.999 * least_kw <= certificate.lower_bound_kw <= least_kw + 1e-6
+
+
+def test_meshed_transmission_with_a_power_station_and_a_distribution_transformer(no_enumeration):
+    net = substation_grid()
+    ring = [net.ext_grid.bus.iloc[0], *pp.create_buses(net, 2, 110.0)]
+    for first, second, length_km in zip(ring, np.roll(ring, 1), (9, 14, 20), strict=True):
+        pp.create_line(net, first, second, length_km, "149-AL1/24-ST1A 110.0")
+    net.ext_grid["bus"] = ring[1]
+    pp.create_gen(net, ring[2], 12, vm_pu=1.032)
+    pp.create_transformer(net, 3, low := pp.create_bus(net, 0.4), "0.63 MVA 20/0.4 kV")
+    pp.create_load(net, low, 0.1, 0.02)
+    result = reconfig.reconfigure(net, prove=True, ignore_limits=True)
+    assert 0.999 * loss_kw(result.net) <= result.certificate.lower_bound_kw <= loss_kw(result.net) + 1e-6
+
+
+def test_a_proof_that_gets_nowhere_names_the_cause_and_shows_no_figure(monkeypatch, no_enumeration):
+    monkeypatch.setattr("reconfig.certificate.master.prizes.Bounder.can_scan", lambda *_: False)
+    certificate = reconfig.reconfigure(public("case33bw"), prove=True, ignore_limits=True).certificate
+    assert 0.5 * CASE33_KW < certificate.lower_bound_kw < 0.99 * CASE33_KW
+    assert any("too many loops" in condition for condition in certificate.conditions)
+
+    monkeypatch.setattr(bounding, "_SAYS_NOTHING", 0.01)
+    certificate = reconfig.reconfigure(public("case33bw"), prove=True, ignore_limits=True).certificate
+    assert (certificate.lower_bound_kw, certificate.gap) == (None, None)
+    assert "says nothing" in certificate.obstacle and "too many loops" in certificate.obstacle
 
 
 def test_equipment_that_the_search_approximates_is_named():

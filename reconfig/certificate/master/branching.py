@@ -8,15 +8,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from reconfig.certificate.master.patience import Patience
 from reconfig.certificate.master.prizes import Bounder, Estimate
 from reconfig.certificate.master.rounding import BestKnown
 from reconfig.certificate.problem.layout import Layout
+from reconfig.certificate.problem.obstacles import Ending
 from reconfig.grid.model import CLOSED
 from reconfig.support.arrays import Bools, Floats, Modes
 
 _FIRST_COARSENESS, _FINER, _ATTEMPTS = 0.35, 0.6, 3
 _FOR_PRIZES = 0.6
 """The share of the work left that the search for prizes may take, so that some remains to prove them."""
+_FOR_A_SCAN = 0.1
+"""A proof scans the paths many times, so it is hopeless if once takes more than this share of the work."""
 _WHOLE = 1e-3
 """An arc whose share is this near to none or all is not branched on."""
 
@@ -37,7 +41,9 @@ class BranchAndPrice:
 
     def __init__(self, layout: Layout, best: BestKnown, tolerance: float, work: float) -> None:
         self._layout, self._best, self._tolerance, self._most_work = layout, best, tolerance, work
-        self._bounder, self._goal_pu = Bounder(layout, layout.arcs_of(best.mode), tolerance), best.loss_pu
+        self._patience, self._goal_pu = Patience(work), best.loss_pu
+        self._bounder = Bounder(layout, layout.arcs_of(best.mode), tolerance, self._patience)
+        self.ending: Ending = "complete"
         self._aim_at(best.mode, np.ones(len(layout.arcs), dtype=bool))
 
     def _aim_at(self, mode: Modes, allowed: Bools) -> None:
@@ -53,20 +59,32 @@ class BranchAndPrice:
         return self._bounder.work
 
     def bounds_pu(self) -> Iterator[float]:
-        """Ever higher bounds, until one is within the tolerance of the best state known, or the work is spent."""
+        """Ever higher bounds, until one is within the tolerance of the best state known, or there is an `ending`."""
         everything, finished_pu, number = np.ones(len(self._layout.arcs), dtype=bool), math.inf, itertools.count(1)
         waiting = [_Part(0.0, 0, 0.0, everything, self._bounder.first_prizes_pu)]
-        while waiting and self.work < self._most_work:
+        if not self._bounder.can_scan(waiting[0].prizes_pu, max(_FOR_A_SCAN * self._most_work, self._patience.wait)):
+            self.ending = "paths"
+            return
+        while waiting and not self._spent:
             part = heapq.heappop(waiting)
             if part.bound_pu < self._needed_pu:
                 part = self._bounded(part)
-            final = part.bound_pu >= self._needed_pu or self.work >= self._most_work
+            final = part.bound_pu >= self._needed_pu or self._spent
             halves = None if final else self._halves(part.allowed)
             if halves is None:
                 finished_pu = min(finished_pu, part.bound_pu)
             for allowed in halves or ():
                 heapq.heappush(waiting, replace(part, number=next(number), allowed=allowed))
-            yield min([finished_pu, *(other.bound_pu for other in waiting)])
+            bound_pu = min([finished_pu, *(other.bound_pu for other in waiting)])
+            self._patience.note("bound", self._goal_pu - bound_pu, self.work)
+            self._patience.note("estimate", self._goal_pu - (waiting[0].estimate_pu if waiting else 0), self.work)
+            yield bound_pu
+        if self._spent:
+            self.ending = "work" if self.work >= self._most_work else "stalled"
+
+    @property
+    def _spent(self) -> bool:
+        return self.work >= self._patience.until
 
     @property
     def _needed_pu(self) -> float:
@@ -77,22 +95,25 @@ class BranchAndPrice:
         bounder, coarseness = self._bounder, _FIRST_COARSENESS
         bounder.allow(part.allowed)
         for attempt in range(_ATTEMPTS):
+            first = not (part.number or attempt)
             pause = bounder.work + _FOR_PRIZES * (self._most_work - bounder.work)
-            estimate = bounder.ascend(part.prizes_pu, self._goal_pu, pause, first=not (part.number or attempt))
+            estimate = bounder.ascend(part.prizes_pu, self._goal_pu, pause, first=first)
             part = replace(part, estimate_pu=estimate.value_pu, prizes_pu=estimate.prizes_pu)
             if (mode := self._best.consider(self._layout, bounder.master.shares()[0])) is not None:
                 self._aim_at(mode, part.allowed)
             closes, spare_pu = self._spare(estimate)
             hard = attempt > 0 and spare_pu < 2 * self._tolerance * self._goal_pu
             splits = (hard or not closes) and bounder.work < pause and self._arc_to_split(part.allowed) is not None
-            if splits and part.bound_pu > 0 and (part.number or attempt):
+            if splits and part.bound_pu > 0 and not first:
                 break
             # The first part is proved even if it is split, in case the work runs out. That need not be fine.
             enough_work = 2 * bounder.work if splits else self._most_work
-            proved_pu = bounder.prove(part.prizes_pu, coarseness, spare_pu, enough_work, self._most_work)
+            if first:
+                self._patience.renew(bounder.work)
+            proved_pu = bounder.prove(part.prizes_pu, coarseness, spare_pu, enough_work, self._most_work, first=first)
             part, coarseness = replace(part, bound_pu=max(part.bound_pu, proved_pu)), coarseness * _FINER
             wanted_pu = self._needed_pu if closes else estimate.value_pu - 2 * spare_pu
-            if part.bound_pu >= wanted_pu or bounder.work >= self._most_work:
+            if part.bound_pu >= wanted_pu or self._spent:
                 break
         return part
 

@@ -1,15 +1,18 @@
 """The grid with all its arcs closed, as plain resistances. It gives a first bound and the first prizes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
+from reconfig.certificate.problem.arcs import least_drift
 from reconfig.certificate.problem.layout import Layout
+from reconfig.certificate.problem.ranges import greatest_by
 from reconfig.grid.model import CLOSED, components, reached, sum_by
-from reconfig.support.arrays import Complexes, Floats, Ints
+from reconfig.support.arrays import Complexes, Floats, Ints, Records
 
 _AC_FACTOR = 1.1
 """Marginal AC losses are about so much above the resistive ones."""
@@ -27,65 +30,103 @@ class FirstPrizes:
 
 
 class Potentials:
-    """Vertices are the rows, and one more for all the sources."""
+    """Vertices are the rows and the sources. A price is the loss that one more unit of P (real part) or Q causes."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._size = layout, layout.rows + 1
+        self._layout, self._size = layout, layout.rows + len(layout.high_v)
         self._arcs = arcs = layout.arcs[layout.arcs["mode"] == CLOSED]
-        self._tail, self._head = np.minimum(arcs["tail"], layout.rows), arcs["head"].copy()
+        self._tail, self._head = arcs["tail"].copy(), arcs["head"].copy()
         short = arcs["r_pu"] <= _NO_RESISTANCE * arcs["r_pu"].max(initial=0)
         self._joint = components(self._size, self._tail[short], self._head[short])
         self._conductance = np.where(short, 0.0, 1 / np.where(short, 1.0, arcs["r_pu"]))
         self._lines: Ints = np.unique(arcs["edge"], return_index=True)[1]
 
-    def _prices(self, demand_pu: Complexes) -> Complexes:
-        """By vertex: the resistive loss that one more unit of P (real part) or Q (imaginary part) causes."""
-        joint, size, lines = self._joint, self._joint.max() + 1, self._lines
-        first, second, ground = joint[self._tail[lines]], joint[self._head[lines]], np.arange(size) == joint[-1]
-        free, price = np.flatnonzero(reached(size, first, second, ground) & ~ground), np.zeros(size, complex)
+    def _prices(self, demand_pu: Complexes) -> tuple[Complexes, Complexes]:
+        """By vertex: what the tolls make of the price, and what the resistive loss adds."""
+        joint, size, lines, arcs = self._joint, self._joint.max() + 1, self._lines, self._layout.arcs
+        first, second = joint[self._tail[lines]], joint[self._head[lines]]
+        ground, heads = (
+            np.bincount(joint[self._layout.rows :], minlength=size) > 0,
+            arcs[arcs["tail"] >= self._layout.rows],
+        )
+        free, prices = np.flatnonzero(reached(size, first, second, ground) & ~ground), np.zeros((size, 2), complex)
+        for part, unit in ((heads["toll"].real, 1), (heads["toll"].imag, 1j)):  # Joined sources share their least.
+            prices[:, 0] -= unit * np.nan_to_num(greatest_by(joint[heads["tail"]], -part, size, -np.inf), neginf=0)
         if len(free):
             links = csr_array((self._conductance[lines] * (first != second), (first, second)), (size, size))
-            solve = splu(laplacian(links + links.T).tocsr()[free][:, free].tocsc()).solve
-            drawn_pu = sum_by(joint, demand_pu, size)[free]
-            price[free] = 2 * (solve(drawn_pu.real.copy()) + 1j * solve(drawn_pu.imag.copy()))
-        return np.asarray(price[joint])
+            matrix = laplacian(links + links.T).tocsr()[free]
+            solve = splu(matrix[:, free].tocsc()).solve
+            drawn_pu = np.column_stack([-matrix @ prices[:, 0], 2 * sum_by(joint, demand_pu, size)[free]])
+            prices[free] = solve(drawn_pu.real.copy()) + 1j * solve(drawn_pu.imag.copy())
+        return prices[joint, 0], prices[joint, 1]
 
     def _by_vertex(self, by_arc: Complexes) -> Complexes:
         """The mean over the arcs into each."""
         arcs_into = np.bincount(self._head, minlength=self._size).clip(1)
         return np.asarray(sum_by(self._head, by_arc, self._size) / arcs_into)
 
-    def bound_pu(self) -> float:
-        """Each line loses r w f^2 >= y f - y^2 / (4 r w), where y is the rise in price along it.
+    def _demand_pu(self) -> Complexes:
+        arcs = self._arcs
+        return self._by_vertex(
+            arcs["p_pu"] + 1j * arcs["q_pu"] + (arcs["head_shunt_pu"] + arcs["tail_shunt_pu"]).conj()
+        )
 
-        The terms y f add up to at least the price of every load, if no price is negative.
+    def bound_pu(self) -> float:
+        """The price of every load, less what the arcs gain: each loses r w f^2 >= y f - y^2 / (4 r w).
+
+        Here y is the rise in price along the arc, and r includes the price of what it loses.
         """
-        arcs, facts = self._arcs, self._layout.facts[0]
-        demand_pu = self._by_vertex(arcs["p_pu"] + 1j * arcs["q_pu"] * facts["consuming"])
-        waived = self._layout.arcs["head"][self._layout.arcs["tail"] < 0]
+        layout, facts, demand_pu = self._layout, self._layout.facts[0], self._demand_pu()
+        arcs, waived = layout.arcs[layout.arcs["tail"] >= 0], layout.arcs["head"][layout.arcs["tail"] < 0]
         demand_pu[waived] = demand_pu[waived].real.clip(max=0)
-        price = self._prices(demand_pu)
-        price = price.real.clip(0) + 1j * price.imag.clip(0)
-        # Seen from its two ends, a transformer has two resistances. The lesser counts.
-        gains_pu = np.zeros(arcs["edge"].max(initial=0) + 1)
-        np.maximum.at(gains_pu, arcs["edge"], abs(price[self._head] - price[self._tail]) ** 2 * self._conductance / 4)
-        return max(float(facts["least_w"] * ((price.conj() * demand_pu).real.sum() - gains_pu.sum())), 0.0)
+        by_tolls, by_loss = self._prices(demand_pu)
+        price = by_tolls + facts["least_w"] * by_loss
+        price = _forward(price) if facts["consuming"] else price
+        before = np.where(arcs["tail"] >= layout.rows, arcs["toll"], price[arcs["tail"]])
+        after = np.where(arcs["mode"] == CLOSED, price[arcs["head"]], before)
+        rise = _forward(after - before) if facts["consuming"] else after - before
+        r_pu = arcs["r_pu"] * (1 + before.real) + arcs["x_pu"] * before.imag
+        if (r_pu < 0).any():
+            return -np.inf
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gain_pu = np.where(rise == 0, 0.0, abs(rise) ** 2 / (4 * facts["least_w"] * r_pu))
+        if not facts["consuming"]:  # Nor does an arc gain more than by its greatest flow.
+            by_p = np.maximum(rise.real * arcs["least_p_pu"], rise.real * arcs["most_p_pu"])
+            by_q = np.maximum(rise.imag * arcs["least_q_pu"], rise.imag * arcs["most_q_pu"])
+            gain_pu = np.minimum(gain_pu, by_p + by_q)
+        gains_pu = min(greatest_by(arcs[by], gain_pu, arcs[by].max(initial=0) + 1).sum() for by in ("edge", "head"))
+        own_pu = -greatest_by(arcs["head"], -_least_own_pu(arcs, facts, before, after), layout.rows, -np.inf)
+        may_be_free = np.append(waived, arcs["also"][arcs["also"] >= 0])
+        own_pu[may_be_free] = own_pu[may_be_free].clip(max=0)
+        return float(layout.constant_pu + own_pu.sum() - gains_pu)
 
     def first_prizes(self) -> FirstPrizes:
         """A bus earns the loss that its load adds, less the most that one arc into it can gain at those prices."""
-        arcs, facts, rows = self._arcs, self._layout.facts[0], self._layout.rows
-        shunt_pu = (arcs["head_shunt_pu"] + arcs["tail_shunt_pu"]).conj()
-        demand_pu = self._by_vertex(arcs["p_pu"] + 1j * arcs["q_pu"] + shunt_pu)
-        own_pu = self._by_vertex(arcs["cost_pu"] + arcs["p_slope"] * (arcs["typical_w"] - facts["least_w"]) + shunt_pu)
-        price, gain_pu = self._prices(demand_pu), np.zeros(self._size)
-        rise = price[self._head] - price[self._tail]
-        if facts["consuming"]:
-            rise = rise.real.clip(0) + 1j * rise.imag.clip(0)
-        np.maximum.at(gain_pu, self._head, abs(rise) ** 2 * self._conductance / 4)
-        marginal_pu, flow_pu = (price.conj() * demand_pu).real, max(float(abs(demand_pu).sum()), 1e-9)
-        tolls = arcs["toll"][arcs["tail"] >= rows]
-        own_pu += tolls.sum().conjugate() / max(len(tolls), 1) * demand_pu
-        prizes_pu = own_pu.real + _AC_FACTOR * (marginal_pu - gain_pu)
+        arcs, facts, rows, demand_pu = self._arcs, self._layout.facts[0], self._layout.rows, self._demand_pu()
+        more_pu = arcs["p_slope"] * (1 / arcs["typical_v"] - facts["least_w"]) * facts["consuming"]
+        own_pu = self._by_vertex(arcs["cost_pu"] + more_pu + arcs["head_shunt_pu"] + arcs["tail_shunt_pu"])
+        by_tolls, price = self._prices(demand_pu)
+        rise = (by_tolls + price)[self._head] - (by_tolls + price)[self._tail]
+        rise = _forward(rise) if facts["consuming"] else rise
+        gain_pu = greatest_by(self._head, abs(rise) ** 2 * self._conductance / 4, self._size)[:rows]
+        marginal_pu, flow_pu = (price.conj() * demand_pu).real[:rows], max(float(abs(demand_pu).sum()), 1e-9)
+        prizes_pu = (own_pu + by_tolls.conj() * demand_pu).real[:rows] + _AC_FACTOR * (marginal_pu - gain_pu)
         scale_pu = abs(marginal_pu) + gain_pu + max(abs(marginal_pu).mean(), 0.1 * facts["ceiling_pu"] / rows)
-        highest = max(float(abs(price).max()), 0.1 * facts["ceiling_pu"] / flow_pu)
-        return FirstPrizes(prizes_pu[:rows], scale_pu[:rows], highest, flow_pu)
+        highest = max(float(abs(by_tolls + price).max()), 0.1 * facts["ceiling_pu"] / flow_pu)
+        return FirstPrizes(prizes_pu, scale_pu, highest, flow_pu)
+
+
+def _forward(values: Complexes) -> Complexes:
+    return np.asarray(values.real.clip(0) + 1j * values.imag.clip(0))
+
+
+def _least_own_pu(arcs: Records, facts: Any, before: Complexes, after: Complexes) -> Floats:
+    """By arc: the loss of its shunts and pendant trees, with all that they and its head draw at these prices."""
+    own_pu, most_v = arcs["cost_pu"] + after.real * arcs["p_pu"] + after.imag * arcs["q_pu"], 1 / facts["least_w"]
+    if facts["consuming"]:
+        return np.asarray(own_pu)
+    own_pu += least_drift(arcs, (1 + after.real) * arcs["p_slope"] + after.imag * arcs["q_slope"], most_v)
+    for by_v in ((1 + before) * arcs["tail_shunt_pu"], (1 + after) * arcs["head_shunt_pu"] + after * arcs["load_g_pu"]):
+        own_pu += by_v.real.clip(max=0) * most_v
+    for_surplus = 1 + after.real + np.minimum(after.imag * arcs["least_ratio"], after.imag * arcs["most_ratio"])
+    return np.where(for_surplus >= 0, own_pu, -np.inf)

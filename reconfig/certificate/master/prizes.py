@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reconfig.certificate.master.patience import Patience
 from reconfig.certificate.master.potentials import Potentials
 from reconfig.certificate.master.programme import Master
 from reconfig.certificate.pricing.heads import Pricer
@@ -22,7 +23,7 @@ _SETTLED = 0.05
 """Prizes are good enough when they can gain only this share of the gap, or of the tolerance."""
 _FINER_IF_CHEAP, _FINER, _CHEAP_WORK, _MOST_PASSES = 0.3, 0.6, 2e6, 7
 """A head is proved again with its coarseness times this."""
-_DEAR_WORK = 5e7
+_DEAR_WORK, _NARROWED = 5e7, 0.8
 
 
 @dataclass(frozen=True)
@@ -36,18 +37,34 @@ class Estimate:
 class Bounder:
     """Pricing and the master problem together."""
 
-    def __init__(self, layout: Layout, start: Bools, tolerance: float) -> None:
+    def __init__(self, layout: Layout, start: Bools, tolerance: float, patience: Patience) -> None:
         """`start` marks the arcs of a good state."""
         first = Potentials(layout).first_prizes()
         self.first_prizes_pu, self._scale_pu = first.prizes_pu, first.scale_pu
         self._pricer = Pricer(layout, tolerance, _PRICE_RANGE * first.highest_price, first.flow_pu)
-        self.master = Master(layout, start)
+        self.master, self._patience = Master(layout, start), patience
         self._tolerance, self._heads = tolerance, len(self._pricer.head_arcs)
         self._constant_pu, self._unit_pu = layout.constant_pu, float(layout.facts["ceiling_pu"][0]) / 1e3
 
     @property
     def work(self) -> int:
         return self._pricer.work + self.master.work
+
+    def _limit(self, most_work: float) -> int:
+        """For the pricer's own work."""
+        return int(min(most_work, self._patience.until) - self.master.work)
+
+    def can_scan(self, prizes_pu: Floats, most_work: float) -> bool:
+        """Whether the paths that matter are few: no head's scan tries the patience, nor do all take too long."""
+        self._pricer.offer(prizes_pu)
+        for head in range(self._heads):
+            limit = int(min(self.work + self._patience.wait, most_work))
+            self._pricer.search(head, np.inf, limit)
+            if self.work >= limit:
+                return False
+        self.master.add(*self._pricer.take_trees())
+        self._patience.renew(self.work)
+        return True
 
     def allow(self, allowed: Bools) -> None:
         self._pricer.allow(allowed)
@@ -66,24 +83,31 @@ class Bounder:
         self._pricer.offer(prizes_pu)
         least_pu = self.master.least_costs_pu(prizes_pu)
         for head in range(self._heads):
-            least_pu[head] = self._pricer.search(head, least_pu[head], int(most_work - self.master.work))
+            least_pu[head] = self._pricer.search(head, least_pu[head], self._limit(most_work))
         self.master.add(*self._pricer.take_trees())
         return Estimate(float(self._constant_pu + prizes_pu.sum() + least_pu.sum()), prizes_pu)
 
     def prove(
-        self, prizes_pu: Floats, coarseness: float, spare_pu: float, enough_work: float, most_work: float
+        self,
+        prizes_pu: Floats,
+        coarseness: float,
+        spare_pu: float,
+        enough_work: float,
+        most_work: float,
+        *,
+        first: bool,
     ) -> float:
         """A bound on the loss of every state of the allowed arcs, if possible within `spare_pu` of the estimate.
 
         Each head is proved once. Then the one that promises most for its work is proved again, more finely,
-        until the work reaches `enough_work`.
+        until the work reaches `enough_work`. The `first` proof is for all states, so its gains renew the patience.
         """
         pricer, heads = self._pricer, self._heads
         pricer.offer(prizes_pu)
         best_pu = self.master.least_costs_pu(prizes_pu)[:heads]
         proved_pu, work, passes = np.full(heads, -np.inf), np.ones(heads), np.zeros(heads)
-        fineness, limit = np.full(heads, coarseness), int(most_work - self.master.work)
-        while pricer.work < limit and (missing_pu := best_pu - proved_pu).sum() > spare_pu:
+        fineness, before_pu = np.full(heads, coarseness), np.inf
+        while pricer.work < (limit := self._limit(most_work)) and (missing_pu := best_pu - proved_pu).sum() > spare_pu:
             promise = np.where((passes < _MOST_PASSES) & (missing_pu > 4 * pricer.grain_pu), missing_pu / work, 0)
             if promise[head := int(promise.argmax())] == 0 or (passes[head] and self.work > enough_work):
                 break
@@ -94,6 +118,9 @@ class Bounder:
             proved_pu[head], work[head] = max(proved_pu[head], bound_pu), 1 + pricer.work - before
             fineness[head] *= _FINER_IF_CHEAP if work[head] < _CHEAP_WORK else _FINER
             passes[head] += 1
+            if first and (passes[head] == 1 or (best_pu - proved_pu).sum() < _NARROWED * before_pu):
+                before_pu = (best_pu - proved_pu).sum()
+                self._patience.renew(self.work)
         self.master.add(*pricer.take_trees())
         return float(self._constant_pu + prizes_pu.sum() + proved_pu.sum() + pricer.waived_pu())
 
@@ -102,10 +129,10 @@ class Bounder:
 
         The `first` ascent of a search is for all its states, so it cannot pass `goal_pu`, and tells of its progress.
         """
-        centre = checked = self.estimate(prizes_pu, most_work)
+        centre = checked = self.estimate(prizes_pu, 0 if first else most_work)  # `can_scan` has just scanned.
         tolerance_pu, step, gain_pu, misses = self._tolerance * goal_pu, _FIRST_STEP, 0.01 * goal_pu, 0
         enough_pu = goal_pu + (_NEAR if first else _BEYOND) * tolerance_pu
-        while checked.value_pu < enough_pu and self.work < most_work:
+        while checked.value_pu < enough_pu and self.work < min(most_work, self._patience.until):
             settled = False
             for _ in range(_ROUNDS_PER_SCAN):
                 accuracy_pu = max(0.1 * min(gain_pu, goal_pu - centre.value_pu), 0.02 * tolerance_pu)
@@ -125,6 +152,7 @@ class Bounder:
             if scanned.value_pu > checked.value_pu or scanned.prizes_pu is checked.prizes_pu:
                 checked = scanned
                 if first:
+                    self._patience.note("ascent", goal_pu - checked.value_pu, self.work)
                     gap_percent = 100 * max(1 - checked.value_pu / goal_pu, 0)
                     progress.spend(f"Proving: expecting a gap near {gap_percent:.3f} %", self.work, most_work)
             if settled and centre.value_pu - scanned.value_pu < _SETTLED * max(tolerance_pu, goal_pu - centre.value_pu):

@@ -46,7 +46,7 @@ class Master:
 
     def add(self, trees: Records, members: Records) -> None:
         known, lists, flows, costs = set(self._keys), [], [], []
-        for start, end, cost_pu in trees.tolist():
+        for start, end, cost_pu, _ in trees.tolist():
             arcs = members["arc"][start:end]
             if (key := np.sort(arcs).tobytes()) not in known:
                 known.add(key)

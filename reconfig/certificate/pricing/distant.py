@@ -1,22 +1,39 @@
 """Labels for all the subtrees on an arc at once, so that a path need not be followed further.
 
 For each arc and price, the table is at most `cost + price * flow` of any subtree that starts with the arc. The flow is
-the part of its loads along the usual direction. Walks stand in for subtrees, and tangents for the squares of flows.
+the part of its draw along the usual direction. Walks stand in for subtrees, and tangents for the squares of flows.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from reconfig.certificate.records import COST, P_BACK, PIECE, Q_BACK, UNKNOWN_BACKFEED_PU, P, PricingSpace, Q
-from reconfig.support.arrays import Bools, Floats
+from reconfig.certificate.problem.arcs import least_drift
+from reconfig.certificate.records import COST, PIECE, P, PricingSpace, Q
+from reconfig.support.arrays import Bools, Floats, Records
 from reconfig.support.jit import inner_kernel, kernel, lean_kernel
 
 PRICES = 48
 """More prices make the table tighter, and slower to fill."""
 UNREACHED_PU = 1e30
+_HIGHEST_BACKWARD_PRICE = 0.25
 _OVERSHOOT = 1e-3
 """An entry that falls is lowered by this share more, so that the iteration ends sooner."""
+
+
+def note_what_is_sure(arcs: Records, facts: Records, highest_price: float) -> None:
+    """Fill in what the table rests on. Where the usual flow is backward, each loss lessens it, and so counts less."""
+    sign, most_v = facts["p_sign"][0], 1 / facts["least_w"][0]
+    highest_price = min(highest_price, _HIGHEST_BACKWARD_PRICE) if sign < 0 else highest_price
+    counted = 1 - highest_price if sign < 0 else 1.0
+    facts["price_step"], facts["table_w"] = highest_price / (PRICES - 1), counted / most_v
+    if facts["consuming"][0]:
+        arcs["sure_flow_pu"] = facts["p_share"][0] * arcs["p_pu"] + facts["q_share"][0] * arcs["q_pu"]
+        arcs["sure_loss_pu"] = arcs["cost_pu"]
+    else:
+        arcs["sure_flow_pu"] = sign * (arcs["p_pu"] - arcs["cost_pu"] + arcs["load_g_pu"] * most_v * (sign < 0))
+        arcs["sure_loss_pu"] = counted * (arcs["cost_pu"] + least_drift(arcs, arcs["p_slope"], most_v)).clip(0)
 
 
 @inner_kernel
@@ -35,6 +52,11 @@ def _behind(entries: Floats, step: float, price: float, r_pu: float) -> float:
     return -math.inf
 
 
+@inner_kernel
+def _least_flow(facts: Any, arc: Any) -> float:
+    return float(-arc.most_p_pu if facts.p_sign < 0 else arc.least_p_pu)
+
+
 @lean_kernel
 def tabulate(space: PricingSpace, prizes_pu: float, stale: Bools, sums: Floats) -> None:
     """Lower the table until no entry exceeds what its successors give. No subtree earns more than `prizes_pu`.
@@ -51,17 +73,16 @@ def tabulate(space: PricingSpace, prizes_pu: float, stale: Bools, sums: Floats) 
             if not (arc.allowed and stale[index]):
                 continue
             stale[index], fell = False, False
-            flow_pu = facts.p_share * arc.p_pu + facts.q_share * arc.q_pu
             for k in range(PRICES):
-                sums[k] = arc.cost_pu - arc.prize_pu + k * facts.price_step * flow_pu
+                sums[k] = arc.sure_loss_pu - arc.prize_pu + k * facts.price_step * arc.sure_flow_pu
             for onward in range(start[arc.head], start[arc.head + 1]):
                 if arcs[onward].allowed and arcs[onward].edge != arc.edge:
                     for k in range(PRICES):
                         sums[k] += table[onward, k] if arcs[onward].forced else min(table[onward, k], 0.0)
             for k in range(PRICES if sums[0] < UNREACHED_PU / 2 else 0):
                 price = k * facts.price_step
-                entry = _behind(sums, facts.price_step, price, arc.r_pu * facts.least_w)
-                entry = max(entry, price * min(arc.least_p_pu, 0.0) - prizes_pu)
+                entry = _behind(sums, facts.price_step, price, arc.r_pu * facts.table_w)
+                entry = max(entry, price * min(_least_flow(facts, arc), 0.0) - prizes_pu)
                 if entry < table[index, k]:
                     table[index, k] = entry - _OVERSHOOT * abs(entry)
                     fell |= entry < 0 or arc.forced
@@ -97,13 +118,14 @@ def stand_ins(space: PricingSpace, index: int) -> Floats:
         price = min(up.p_price / max(facts.p_share, 1e-12), up.q_price / facts.q_share if facts.q_share else math.inf)
         front[0, COST] = min(_behind(space.table[path.arc], facts.price_step, price, up.curvature_pu), 0.0)
         return front
+    least_p, least_q = _least_flow(facts, arc), arc.least_q_pu if facts.q_sign > 0 else -arc.most_q_pu
+    most_p, for_q = least_p + arc.most_p_pu - arc.least_p_pu, min(up.q_credit, 0.0) * (arc.most_q_pu - arc.least_q_pu)
     for level in range(len(levels)):
-        if level + 1 < len(levels) and levels[level + 1] < arc.least_p_pu:
-            continue
-        cost = space.stairs_pu[path.arc, level]
-        if count == 1 or cost < front[count - 1, COST]:
-            front[count, COST], front[count, PIECE] = cost, -1
-            front[count, P], front[count, Q] = max(levels[level], arc.least_p_pu), arc.least_q_pu
-            front[count, P_BACK], front[count, Q_BACK] = -facts.most_p_pu, max(-facts.most_q_pu, UNKNOWN_BACKFEED_PU)
+        p, beyond = max(levels[level], least_p), min(levels[level + 1], most_p) if level + 1 < len(levels) else most_p
+        cost = space.stairs_pu[path.arc, level] + min(up.p_credit, 0.0) * (beyond - p) + for_q
+        if p <= beyond and (
+            count == 1 or cost + up.p_credit * p < front[count - 1, COST] + up.p_credit * front[count - 1, P]
+        ):
+            front[count, COST], front[count, P], front[count, Q], front[count, PIECE] = cost, p, least_q, -1
             count += 1
     return front[:count]

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from reconfig.certificate.labels import guess_w, label_at, lift, plus, store, too_heavy
+from reconfig.certificate.labels.lifting import lift
+from reconfig.certificate.labels.rows import guess_w, label_at, plus, sag, store, too_heavy
 from reconfig.certificate.records import COST, P_SLOPE, PIECE, Q_SLOPE, P, PricingSpace, Q
 from reconfig.support.arrays import Floats, Ints
 from reconfig.support.jit import inner_kernel, kernel
@@ -45,7 +46,7 @@ def lifted(space: PricingSpace, index: int, below: Floats) -> Floats:
     front[0, PIECE] = -1
     for row in range(len(below)):
         if not too_heavy(facts, path, below[row, P], below[row, Q]):
-            w = guess_w(path, below[row, P], below[row, Q])
+            w = guess_w(facts, path, below[row, P], below[row, Q])
             store(front, count, lift(facts, arc, path, up, label_at(below, row), w))
             front[count, PIECE] = piece_of(space, below[row, PIECE], -1.0, index)
             count += 1
@@ -120,15 +121,16 @@ def best_sums(space: PricingSpace, index: int, first: Floats, second: Floats) ->
     space.run[0].work += 40 + 6 * size
     if size <= (1 if facts.consuming else _KEPT_WHOLE):
         return sums(space, first, second, np.arange(size))
-    rise = max(space.arcs[path.arc].typical_w - path.w_low, 0.0) if path.arc >= 0 else 0.0
+    rise = max(sag(facts, path, 1 / path.typical_v), 0.0)
     flow, cost, square = np.empty(size), np.empty(size), path.curvature_pu
-    best, most_flow = math.inf, 0.0
+    p_price, q_price = path.p_price + facts.p_sign * path.toll.real, path.q_price + facts.q_sign * path.toll.imag
+    best, most_flow, p_rise, q_rise = math.inf, 0.0, facts.p_sign * rise, facts.q_sign * rise
     for i in range(len(first)):
         for j in range(len(second)):
             label, k = plus(label_at(first, i), label_at(second, j)), i * len(second) + j
-            p, q = label[P] + label[P_SLOPE] * rise, label[Q] + label[Q_SLOPE] * rise
+            p, q = label[P] + label[P_SLOPE] * p_rise, label[Q] + label[Q_SLOPE] * q_rise
             flow[k] = facts.p_share * p + facts.q_share * q
-            cost[k] = label[COST] + label[P_SLOPE] * rise + path.p_price * p + path.q_price * q
+            cost[k] = label[COST] + label[P_SLOPE] * rise + p_price * p + q_price * q
             cost[k] += square * (p * p + q * q - 2 * facts.backfeed_pu * flow[k])
             if cost[k] < best:
                 best, most_flow = cost[k], flow[k]

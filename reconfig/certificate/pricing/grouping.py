@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from reconfig.certificate.labels import credit, label_at, plus, store, too_heavy
+from reconfig.certificate.labels.rows import label_at, plus, store, too_heavy, with_credit
 from reconfig.certificate.pricing.fronts import nothing, sums
-from reconfig.certificate.pricing.outlooks import AC_CURVATURE, AT_P, AT_Q, NO_P_BACK, estimate, value_in
-from reconfig.certificate.records import COST, P_BACK, Q_BACK, Q_SLOPE, Label, P, PricingSpace, Q
+from reconfig.certificate.pricing.outlooks import AC_CURVATURE, AT_P, AT_Q, estimate, value_in
+from reconfig.certificate.records import COST, P_SLOPE, PIECE, Q_SLOPE, Label, P, PricingSpace, Q
 from reconfig.support.arrays import Floats, Ints
 from reconfig.support.jit import inner_kernel, kernel
 
@@ -21,7 +21,7 @@ _MOST_LABELS, _WIDENING, _MOST_WIDENED = 12_000, 1.7, 0.12
 third as many serve, as fronts are grouped less often."""
 _HOPELESS = 1e9
 _RANKS, _RANKS_PER_DOUBLING = 250, 6
-_SHARE_OF_COLUMN = (0.15, 0.6, 0.6, 0.25, 0.05, 0.1, 0.3, 0.05)
+_SHARE_OF_COLUMN = (0.15, 0.6, 0.6, 0.25, 0.05)
 """How a group's allowance is spent. P and Q divide theirs as the usual flow does, but each gets the least share."""
 _LEAST_SHARE, _LEAST_SLOPE = 0.25, 0.02
 
@@ -68,6 +68,7 @@ def _widths(
     coarseness = max(run.coarseness, min(widening * run.coarseness, _MOST_WIDENED))
     grain_pu = widening**2 * run.grain_pu
     slack = max(estimate(facts, outlooks, path, label)[0] - target, 0.0)
+    p_price, q_price = (path.p_price, path.q_price) if facts.consuming else (path.p_credit, path.q_credit)
     for column in range(len(widths)):
         widths[column] = math.inf
     for row in range(len(outlooks)):
@@ -75,13 +76,13 @@ def _widths(
         for column in range(len(widths)):
             slope, share = outlooks[row, column], _SHARE_OF_COLUMN[column]
             if column == P:
-                slope = _slope_of_draw(facts, path, slope, label[P], outlooks[row, AT_P], path.p_price)
+                slope = _slope_of_draw(facts, path, slope, label[P], outlooks[row, AT_P], p_price)
                 share *= max(facts.p_share**2, _LEAST_SHARE)
             elif column == Q:
-                slope = _slope_of_draw(facts, path, slope, label[Q], outlooks[row, AT_Q], path.q_price)
+                slope = _slope_of_draw(facts, path, slope, label[Q], outlooks[row, AT_Q], q_price)
                 share *= max(facts.q_share**2, _LEAST_SHARE)
-            elif column >= P_BACK and label[column] <= outlooks[row, NO_P_BACK + column - P_BACK]:
-                continue
+            elif column == Q_SLOPE:
+                slope -= path.slope_credit * outlooks[row, P_SLOPE]
             widths[column] = min(widths[column], share * allowance / max(slope, 1e-15))
 
 
@@ -89,8 +90,7 @@ def _widths(
 def _slope_of_draw(facts: Any, path: Any, slope: float, draw: float, anchor: float, price: float) -> float:
     """What a lower draw takes from the estimate beyond the credit, given an outlook's slope at its anchor."""
     slope += 2 * AC_CURVATURE * path.curvature_pu * (draw - anchor)
-    if facts.consuming:
-        slope -= price + 2 * path.curvature_pu * draw
+    slope -= price + (2 * path.curvature_pu * draw if facts.consuming else 0.0)
     return float(max(slope, _LEAST_SLOPE * path.curvature_pu * facts.typical_flow_pu))
 
 
@@ -102,17 +102,14 @@ def grouped_sums(space: PricingSpace, index: int, outlooks: Floats, first: Float
     count, target = _rank_pairs(space, path, outlooks, first, second, order, rank, starts)
     if count == 0:
         return nothing()
-    room, columns = (
-        min(count, _MOST_LABELS if facts.consuming else _MOST_LABELS // 3),
-        (Q_SLOPE if facts.consuming else Q_BACK) + 1,
-    )
+    room, columns = min(count, _MOST_LABELS if facts.consuming else _MOST_LABELS // 3), PIECE
     corners, slots = np.empty((room, columns)), np.empty(room, np.int64)  # Sorted by P.
-    least, founders, widths = np.empty((room, Q_BACK + 1)), np.empty(room, np.int64), np.empty(columns)
+    least, founders, widths = np.empty((room, columns)), np.empty(room, np.int64), np.empty(columns)
     groups, position, widening, work = 0, 0, 1.0, 10 * size
     while position < count:
         i, j = divmod(order[position], len(second))
         label = plus(label_at(first, i), label_at(second, j))
-        key = plus(label, (credit(facts, path, label[P], label[Q]), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+        key = with_credit(facts, path, label, 1.0)
         start = _after(corners, groups, key[P])
         home = _home(corners, start, key)
         work += (start - home) // 3
@@ -141,8 +138,7 @@ def grouped_sums(space: PricingSpace, index: int, outlooks: Floats, first: Float
     run.work += work
     front = sums(space, first, second, founders[:groups])
     for row in range(groups):
-        store(front, row, label_at(least, row))
-        front[row, COST] -= credit(facts, path, least[row, P], least[row, Q])
+        store(front, row, with_credit(facts, path, label_at(least, row), -1.0))
     return front
 
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from reconfig.certificate.pricing.distant import PRICES, UNREACHED_PU, build_stairs, tabulate
+from reconfig.certificate.pricing.distant import PRICES, UNREACHED_PU, build_stairs, note_what_is_sure, tabulate
 from reconfig.certificate.pricing.fronts import nothing
 from reconfig.certificate.pricing.passes import explore, good_trees
 from reconfig.certificate.pricing.paths import grow
 from reconfig.certificate.pricing.trees import harvest, offer_neighbours
 from reconfig.certificate.problem.layout import Layout
 from reconfig.certificate.records import COST, MEMBER, PATH, RUN, TREE, PricingSpace
-from reconfig.support.arrays import Bools, Floats, Ints, Records
+from reconfig.support.arrays import Bools, Complexes, Floats, Ints, Records
 from reconfig.support.jit import inner_kernel, kernel
 
 _MOST_PATHS, _MOST_PIECES, _MOST_TREES, _MOST_MEMBERS = 4_000_000, 8_000_000, 50_000, 4_000_000
@@ -59,7 +59,7 @@ class Pricer:
         real = arcs[arcs["tail"] >= 0]
         inward, self._rows = np.argsort(real["head"], kind="stable"), layout.rows
         self.head_arcs = np.flatnonzero(arcs["tail"] >= layout.rows)
-        facts["price_step"] = highest_price / (PRICES - 1)
+        note_what_is_sure(arcs, facts, highest_price)
         facts["typical_flow_pu"] = typical_pu = flow_pu / max(len(self.head_arcs), 1)
         rungs = typical_pu / _LEVEL_RATIO ** np.arange(_LEVELS_EACH_WAY)
         levels_pu = np.zeros(0) if facts["consuming"][0] else np.concatenate([[-np.inf], -rungs, [0.0], rungs[::-1]])
@@ -81,17 +81,17 @@ class Pricer:
         share_pu = facts["ceiling_pu"][0] / max(len(self.head_arcs), 1)
         self.grain_pu = float(_GRAIN * tolerance * share_pu)
         space.run["grain_pu"], space.run["near_pu"] = self.grain_pu, _NEAR * share_pu
-        self._head_paths, self._tabulated = self._plant(layout.low_v, layout.high_v), False
+        self._head_paths, self._tabulated = self._plant(layout.anchor_v, layout.high_v), False
 
-    def _plant(self, low_v: Floats, high_v: Floats) -> Ints:
+    def _plant(self, anchor_v: Floats, high_v: Floats) -> Ints:
         """Start a path at each source. Returns the path of each head; -1 if no state below the ceiling uses it."""
         space, count = self._space, len(high_v)
         roots, space.run["paths"] = space.paths[:count], count
-        roots["bus"], roots["own_v"] = self._rows + np.arange(count), high_v
+        roots["bus"], roots["w_low"], roots["typical_v"] = self._rows + np.arange(count), 1 / high_v, anchor_v
         roots["arc"] = roots["up"] = roots["first_child"] = roots["twin"] = -1
-        with np.errstate(divide="ignore"):
-            roots["w_low"], roots["w_high"] = 1 / high_v, 1 / low_v
-        roots["station_low_pu"], roots["station_high_pu"] = np.sqrt(low_v), np.sqrt(high_v)
+        roots["own_v"] = high_v if space.facts["consuming"][0] else anchor_v
+        roots["station_pu"] = np.sqrt(high_v)
+        roots["side_w"] = 1 / anchor_v - 1 / roots["own_v"]
         for root in range(count):
             grow(space, root)
         path_of_arc, grown = np.full(len(space.arcs), -1), np.arange(count, space.run["paths"][0])
@@ -119,6 +119,13 @@ class Pricer:
         self.allow(used)
         self.offer(np.zeros(self._rows))
         return np.array([self.search(head, np.inf, 0) for head in range(len(self.head_arcs))])
+
+    def slopes_of(self, used: Bools) -> Complexes:
+        """By head: how the draw of its tree among these arcs follows the v at its source. It resets as `costs_of`."""
+        self.costs_of(used)
+        (trees, members), slopes_pu = self.take_trees(), np.zeros(len(used), complex)
+        slopes_pu[members["arc"][trees["start"]]] = trees["slope_pu"]
+        return np.nan_to_num(slopes_pu[self.head_arcs])
 
     def waived_pu(self) -> float:
         """The least that the waivers can cost, less their prizes."""

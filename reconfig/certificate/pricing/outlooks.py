@@ -1,8 +1,7 @@
 """Estimates of the best tree that a label can be part of. They steer the proof, and cannot make it false.
 
 An outlook is one way to complete the tree. Its row holds the cost of the whole tree as a function of the label: a
-slope for each column, a constant, the draw around which a square is added, and the backfeed below which less of it
-saves nothing. The rows are sorted by flow.
+slope for each column, a constant, and the draw around which a square is added. The rows are sorted by flow.
 """
 
 import math
@@ -10,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from reconfig.certificate.labels import guess_w, label_at, lift, plus, store
-from reconfig.certificate.records import COST, P_BACK, Q_BACK, Q_SLOPE, Label, P, PricingSpace, Q
+from reconfig.certificate.labels.lifting import lift
+from reconfig.certificate.labels.rows import guess_w, label_at, plus, store
+from reconfig.certificate.records import COST, PIECE, Label, P, PricingSpace, Q
 from reconfig.support.arrays import Floats
 from reconfig.support.jit import inner_kernel, kernel
 
-CONSTANT, AT_P, AT_Q, NO_P_BACK, NO_Q_BACK, AT_FLOW = range(Q_BACK + 1, Q_BACK + 7)
+CONSTANT, AT_P, AT_Q, AT_FLOW = range(PIECE, PIECE + 4)
 AC_CURVATURE = 1.2
 """How much more the AC loss curves than that of fixed currents."""
 _HEAVIER = (0.03, 0.11, 0.24, 0.42, 0.65)
@@ -34,10 +34,8 @@ def at_source() -> Floats:
 @inner_kernel
 def value_in(outlooks: Floats, row: int, path: Any, label: Label) -> float:
     value = outlooks[row, CONSTANT]
-    for column in range(P_BACK):
+    for column in range(PIECE):
         value += outlooks[row, column] * label[column]
-    value += outlooks[row, P_BACK] * max(label[P_BACK], outlooks[row, NO_P_BACK])
-    value += outlooks[row, Q_BACK] * max(label[Q_BACK], outlooks[row, NO_Q_BACK])
     away = (label[P] - outlooks[row, AT_P]) ** 2 + (label[Q] - outlooks[row, AT_Q]) ** 2
     return float(value + AC_CURVATURE * path.curvature_pu * away)
 
@@ -62,7 +60,7 @@ def outlooks_below(space: PricingSpace, index: int, above: Floats, known: Floats
     """The outlooks for labels like the `known` at the path's end, where one of `beside` hangs too."""
     facts, path = space.facts[0], space.paths[index]
     arc, up = space.arcs[path.arc], space.paths[path.up]
-    outlooks, nudged = np.zeros((len(known) + len(_HEAVIER), AT_FLOW + 1)), np.empty((1, Q_BACK + 1))
+    outlooks, nudged = np.zeros((len(known) + len(_HEAVIER), AT_FLOW + 1)), np.empty((1, PIECE))
     heaviest = 0
     for count in range(len(outlooks)):
         if count < len(known):
@@ -70,12 +68,14 @@ def outlooks_below(space: PricingSpace, index: int, above: Floats, known: Floats
         else:
             more = facts.typical_flow_pu * _HEAVIER[count - len(known)]
             p, q = more * facts.p_share, more * facts.q_share
-            anchor = plus(label_at(known, heaviest), (0.0, p, q, 0.0, 0.0, 0.0, -p, -q))
+            anchor = plus(label_at(known, heaviest), (0.0, p, q, 0.0, 0.0))
         flow = facts.p_share * anchor[P] + facts.q_share * anchor[Q]
         best, row, whole = math.inf, 0, anchor
         for other in range(len(beside)):
             both = plus(anchor, label_at(beside, other))
-            value, at = estimate(facts, above, up, lift(facts, arc, path, up, both, guess_w(path, both[P], both[Q])))
+            value, at = estimate(
+                facts, above, up, lift(facts, arc, path, up, both, guess_w(facts, path, both[P], both[Q]))
+            )
             if value < best:
                 best, row, whole = value, at, both
 
@@ -87,16 +87,12 @@ def outlooks_below(space: PricingSpace, index: int, above: Floats, known: Floats
         if place == count < len(known):
             heaviest = count
         constant, outlooks[place, COST] = best - anchor[COST], 1.0
-        for column in range(P, (Q_SLOPE if facts.consuming else Q_BACK) + 1):
+        for column in range(P, PIECE):
             store(nudged, 0, whole)
             nudged[0, column] += _NUDGE * facts.typical_flow_pu
-            moved = lift(facts, arc, path, up, label_at(nudged, 0), guess_w(path, whole[P], whole[Q]))
+            moved = lift(facts, arc, path, up, label_at(nudged, 0), guess_w(facts, path, whole[P], whole[Q]))
             outlooks[place, column] = (value_in(above, row, up, moved) - best) / (_NUDGE * facts.typical_flow_pu)
             constant -= outlooks[place, column] * anchor[column]
-        for column, floor, toll in ((P_BACK, NO_P_BACK, arc.toll.real), (Q_BACK, NO_Q_BACK, arc.toll.imag)):
-            outlooks[place, floor] = anchor[column] - 2 * outlooks[place, column] / max(path.curvature_pu, 1e-15)
-            if toll < 0 or above[row, floor] == -math.inf:  # A toll has no end.
-                outlooks[place, floor] = -math.inf
         outlooks[place, CONSTANT], outlooks[place, AT_FLOW] = constant, flow
         outlooks[place, AT_P], outlooks[place, AT_Q] = anchor[P], anchor[Q]
     space.run[0].work += 40 + 12 * len(outlooks) * (len(beside) + 5)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reconfig.certificate.labels import label_at
+from reconfig.certificate.labels.rows import NO_LABEL, label_at
 from reconfig.certificate.pricing.distant import stand_ins
 from reconfig.certificate.pricing.fronts import best_sums, lifted, nothing, sums, with_twin
 from reconfig.certificate.pricing.grouping import grouped_sums
@@ -15,7 +15,7 @@ from reconfig.grid.model import CLOSED
 from reconfig.support.arrays import Floats
 from reconfig.support.jit import kernel
 
-_MOST_TO_STAND_INS, _CAUTION_WITH_BACKFEED = 0.5, 0.25
+_MOST_TO_STAND_INS, _CAUTION_WITH_BACKFEED = 0.5, 0.03
 """A path is not followed if a stand-in for its subtrees costs the bound at most this share of its slack. Backfeed
 makes the estimates poorer, so the share is then multiplied by the second number."""
 _STAYS_ACTIVE = 4
@@ -71,10 +71,10 @@ def _far_enough(space: PricingSpace, index: int, outlooks: Floats, front: Floats
     if up.up < 0 or space.arcs[path.arc].forced or space.arcs[path.arc].mode != CLOSED:
         return False
     for row in range(len(front)):
-        cost, p, q, m, n, charging, p_back, q_back = label_at(front, row)
-        value, at = estimate(facts, outlooks, up, (cost, max(p, 0.0), max(q, 0.0), m, n, charging, p_back, q_back))
+        cost, p, q, m, n = label_at(front, row)
+        value, at = estimate(facts, outlooks, up, (cost, max(p, 0.0), max(q, 0.0), m, n))
         best = min(best, value + outlooks[at, P] * min(p, 0.0) + outlooks[at, Q] * min(q, 0.0))
-    without = estimate(facts, outlooks, up, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))[0]
+    without = estimate(facts, outlooks, up, NO_LABEL)[0]
     run.work += 40 + 8 * len(front)
     share = min(_MOST_TO_STAND_INS, 2 * run.coarseness) * (1.0 if facts.consuming else _CAUTION_WITH_BACKFEED)
     return bool(without - best <= share * max(without - run.target_pu, 0.0))

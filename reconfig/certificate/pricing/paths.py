@@ -1,11 +1,15 @@
-"""The simple paths from the sources, grown on demand, with the range of the voltage at the end of each."""
+"""The simple paths from the sources, grown on demand, with the greatest voltage at the end of each."""
 
 import math
 from typing import Any
 
+from reconfig.certificate.labels.general import allow_prices, widen_prices
 from reconfig.certificate.records import PricingSpace
 from reconfig.grid.model import CLOSED
 from reconfig.support.jit import inner_kernel, lean_kernel
+
+_LIKE_A_TRANSFORMER = 3.0
+"""A ratio of x to r. The loss says little about the rise in voltage along such an arc."""
 
 
 @lean_kernel
@@ -27,6 +31,7 @@ def grow(space: PricingSpace, index: int) -> bool:
             continue
         path = paths[run.paths]
         path.bus, path.arc, path.up, path.first_child, path.end_child = arc.head, position, index, -1, -1
+        path.toll = up.toll + arc.toll
         path.side_w, path.learned, path.active, path.visit = up.side_w, False, False, -1
         if _extend(facts, arc, up, path):
             path.twin, before = -1, paths[run.paths - 1]
@@ -40,43 +45,30 @@ def grow(space: PricingSpace, index: int) -> bool:
 @inner_kernel
 def _extend(facts: Any, arc: Any, up: Any, path: Any) -> bool:
     """Fill in the path that follows `up` by `arc`. False if no state below the ceiling uses it."""
-    p, q = arc.p_pu, arc.q_pu
+    p, q = facts.p_sign * arc.p_pu, facts.q_sign * arc.q_pu
     path.r_pu, path.x_pu = up.r_pu + arc.r_pu, up.x_pu + arc.x_pu
-    path.own_v = up.own_v * arc.gain - 2 * (path.r_pu * p + path.x_pu * q)
-    if facts.consuming:
-        if path.own_v <= 0:
-            return False
-        path.w_low, path.w_high = 1 / path.own_v, math.inf
-    elif not _bound_voltage(facts, arc, up, path):
+    path.own_v = up.own_v * arc.gain - 2 * (path.r_pu * arc.p_pu + path.x_pu * arc.q_pu)
+    if (high_v := path.own_v if facts.consuming else _highest_v(facts, arc, up, path)) <= 0:
         return False
+    path.w_low, path.typical_v = 1 / high_v, arc.typical_v
     path.curvature_pu = up.curvature_pu + arc.r_pu * (path.w_low if facts.consuming else 1.0)
     path.own_loss_pu = up.own_loss_pu + up.p_price * p + up.q_price * q + path.curvature_pu * (p * p + q * q)
     path.p_price, path.q_price = up.p_price + 2 * path.curvature_pu * p, up.q_price + 2 * path.curvature_pu * q
+    if not facts.consuming:
+        if up.arc < 0:
+            allow_prices(facts, up, arc.toll, arc.toll)
+        widen_prices(facts, arc, up, path)
     return not (facts.consuming and path.own_loss_pu > facts.ceiling_pu)
 
 
 @inner_kernel
-def _bound_voltage(facts: Any, arc: Any, up: Any, path: Any) -> bool:
-    """The narrower of two ranges: by the flows that the arc can carry, and by the loss that a drop would cause."""
-    r, x, ratio = arc.r_pu, arc.x_pu, math.sqrt(arc.gain)
-    z2 = r * r + x * x
-    reach = z2 / r if r > 0 else (math.inf if x > 0 else 0.0)
-    path.reach_pu = up.reach_pu * arc.gain + reach
-    path.station_low_pu, path.station_high_pu = up.station_low_pu * ratio, up.station_high_pu * ratio
-    drift_pu = math.sqrt(path.reach_pu * facts.ceiling_pu)
-    low, high = max(path.station_low_pu - drift_pu, 0.0) ** 2, (path.station_high_pu + drift_pu) ** 2
-
-    high = min(high, arc.gain / up.w_low - 2 * (r * arc.least_p_pu + x * arc.least_q_pu), 1 / facts.least_w)
-    start = arc.gain / up.w_high - 2 * (r * facts.most_p_pu + (x * facts.most_q_pu if x > 0 else 0.0))
-    low = max(low, start - reach * facts.ceiling_pu)
-    if facts.one_step and low > 0 and z2 > 0:
-        square = max(facts.most_p_pu, -arc.least_p_pu) ** 2 + max(facts.most_q_pu, -arc.least_q_pu) ** 2
-        for _ in range(3):
-            low = max(low, start - z2 * square / low)
-    if high <= 0:
-        return False
-    low = min(low, high)
-    path.w_low, path.w_high = 1 / high, 1 / low if low > 0 else math.inf
-    if arc.station:
-        path.station_low_pu, path.station_high_pu, path.reach_pu = math.sqrt(low), math.sqrt(high), 0.0
-    return True
+def _highest_v(facts: Any, arc: Any, up: Any, path: Any) -> float:
+    """The lower of two bounds: by the least that the arc can draw, and by the loss that a rise would cause."""
+    r, x = arc.r_pu, arc.x_pu
+    high_v = min(arc.gain / up.w_low - 2 * (r * arc.least_p_pu + x * arc.least_q_pu), 1 / facts.least_w)
+    path.reach_pu = up.reach_pu * arc.gain + ((r * r + x * x) / r if r > 0 else math.inf if x > 0 else 0.0)
+    path.station_pu = up.station_pu * math.sqrt(arc.gain)
+    high_v = min(high_v, (path.station_pu + math.sqrt(path.reach_pu * facts.ceiling_pu)) ** 2)
+    if x > _LIKE_A_TRANSFORMER * r:
+        path.station_pu, path.reach_pu = math.sqrt(max(high_v, 0.0)), 0.0
+    return float(high_v)

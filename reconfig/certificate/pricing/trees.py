@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from reconfig.certificate.labels import guess_w, label_at, lift, plus, store
+from reconfig.certificate.labels.lifting import lift
+from reconfig.certificate.labels.rows import NO_LABEL, guess_w, label_at, own_w, plus, sag, store, usable_w
 from reconfig.certificate.pricing.paths import grow
-from reconfig.certificate.records import CHARGING, COST, P_SLOPE, PIECE, Q_SLOPE, P, PricingSpace, Q
+from reconfig.certificate.records import COST, P_SLOPE, PIECE, Q_SLOPE, P, PricingSpace, Q
 from reconfig.support.arrays import Floats
 from reconfig.support.jit import kernel
 
@@ -41,10 +42,10 @@ def _offer(space: PricingSpace, tree: list[int], margin_pu: float) -> None:
             parent[k] -= 1
     for again in range(2):
         for k in range(size):
-            store(below, k, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+            store(below, k, NO_LABEL)
         for k in range(size - 1, -1, -1):
             path = paths[tree[k]]
-            at = w[k] if again else guess_w(path, below[k, P], below[k, Q])
+            at = w[k] if again else guess_w(facts, path, below[k, P], below[k, Q])
             store(drawn, k, lift(facts, space.arcs[path.arc], path, paths[path.up], label_at(below, k), at))
             if k:
                 store(below, parent[k], plus(label_at(below, parent[k]), label_at(drawn, k)))
@@ -54,26 +55,27 @@ def _offer(space: PricingSpace, tree: list[int], margin_pu: float) -> None:
         for k in range(size):
             path = paths[tree[k]]
             arc, up = space.arcs[path.arc], paths[path.up]
-            u = w[parent[k]] if k else up.w_low
-            p = drawn[k, P] + drawn[k, P_SLOPE] * (u - up.w_low)
-            q = drawn[k, Q] + drawn[k, Q_SLOPE] * (u - up.w_low) + drawn[k, CHARGING] * (1 / up.w_low - 1 / u)
+            u = w[parent[k]] if k else 1 / up.typical_v
+            p = facts.p_sign * drawn[k, P] + drawn[k, P_SLOPE] * sag(facts, up, u)
+            q = facts.q_sign * drawn[k, Q] + drawn[k, Q_SLOPE] * sag(facts, up, u)
             v = arc.gain / u - 2 * (arc.r_pu * p + arc.x_pu * q)
             v += (arc.r_pu**2 + arc.x_pu**2) * (p * p + q * q) * u / arc.gain
-            w[k] = max(min(1 / max(v, 0.25), path.w_high), path.w_low)
+            w[k] = usable_w(facts, path, 1 / max(v, 0.25))
     run.best_pu = min(run.best_pu, drawn[0, COST])
     start = space.trees[run.trees - 1].end if run.trees else 0
     if run.trees == len(space.trees) or start + size > len(space.members):
         return
     kept, run.trees = space.trees[run.trees], run.trees + 1
     kept.start, kept.end, kept.cost_pu = start, start + size, drawn[0, COST]
+    by_v = -1 / paths[paths[tree[0]].up].typical_v ** 2 if facts.consuming else -1.0
+    kept.slope_pu = complex(by_v * drawn[0, P_SLOPE], by_v * drawn[0, Q_SLOPE])
     for k in range(size):
         path, member = paths[tree[k]], space.members[start + k]
         member.arc, member.flow_pu, path.active = path.arc, math.hypot(drawn[k, P], drawn[k, Q]), True
         kept.cost_pu += space.arcs[path.arc].prize_pu
         if drawn[0, COST] <= run.best_pu + _NEAR_TO_LEARN * run.near_pu:
-            own = max(1 / max(path.own_v, 0.25), path.w_low)
             path.learned = True
-            path.side_w = w[k] - own - 2 * (path.r_pu * below[k, P] + path.x_pu * below[k, Q])
+            path.side_w = w[k] - own_w(facts, path, below[k, P], below[k, Q])
 
 
 @kernel

@@ -18,14 +18,14 @@ class Layout:
     """By tail, and then the waivers."""
     rows: int
     """The sources are numbered after them."""
-    low_v: Floats
+    anchor_v: Floats
     high_v: Floats
-    """By source."""
+    """By source, which is any node of the core: its v in a good state, and its greatest."""
     constant_pu: float
-    """The loss of any state is at least this, with the losses and tolls of its trees."""
+    """The loss of any state is at least this, with what its trees lose and pay to the core."""
     facts: Records
     always_closed: Bools
-    """By edge: it has no arcs, as it feeds a source or is part of a pendant tree."""
+    """By edge: it has no arcs, as it is part of the core or of a pendant tree."""
 
     def fills_all(self, allowed: Bools) -> bool:
         """Whether the allowed arcs reach every row from the sources. If not, they hold no state."""

@@ -1,15 +1,17 @@
-"""The equipment that the argument does not cover, and branches in parallel, which it does."""
+"""What limits a proof: the equipment that the argument does not cover, and the ways in which a search ends."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from reconfig.grid.graphs import spanning_forest
-from reconfig.grid.model import Grid, sum_by
+from reconfig.grid.graphs import spanning_forest, without_leaves
+from reconfig.grid.model import Grid, reached, sum_by
 from reconfig.support.arrays import Bools, Ints, Records
 
 Kind = Literal["held_voltage", "voltage_dependence", "negative_shunt", "negative_impedance", "loop", "no_resistance"]
+Ending = Literal["complete", "work", "stalled", "paths"]
+"""Why a proof ended: it could do no better, its work was spent, it gained nothing, or the paths were too many."""
 
 
 @dataclass
@@ -21,28 +23,35 @@ class NotCoveredError(Exception):
     edges: Ints | None = None
 
 
-def covered_edges(grid: Grid) -> tuple[Records, Bools]:
-    """The edges, with fixed ones in parallel merged into the first of them, and which edges remain."""
-    nodes, edges, free = grid.nodes, grid.edges, ~grid.slack
+def covered_edges(grid: Grid) -> tuple[Records, Bools, Bools]:
+    """The edges, with fixed ones in parallel merged into the first of them; which edges remain; and the least core.
+
+    That has the sources, and of all that fixed edges join to them, what no label covers: loops, held voltages and
+    negative reactances.
+    """
+    nodes, free, (first, second) = grid.nodes, ~grid.slack, grid.ends
+    edges, remains = _merged(grid.edges, ~grid.operable)
+    fixed, keep = remains & ~grid.operable, ~np.isnan(grid.set_vm_pu)
+    sourced = reached(len(nodes), first[fixed], second[fixed], grid.slack)
+    capacitive, inside = edges["z_pu"].imag < 0, fixed & sourced[first]
+    keep[first[inside & capacitive]] = keep[second[inside & capacitive]] = True
+    core = without_leaves(first[inside], second[inside], keep & sourced)
+
     at_nodes: dict[Kind, Bools] = {
-        "held_voltage": free & ~np.isnan(grid.set_vm_pu),
+        "held_voltage": ~core & ~np.isnan(grid.set_vm_pu),
         "voltage_dependence": free & ((nodes["constant_current"] != 0) | (nodes["constant_impedance"] != 0)),
         "negative_shunt": free & (nodes["shunt_pu"].real < 0),
     }
     for kind, found in at_nodes.items():
         if found.any():
             raise NotCoveredError(kind, nodes=np.flatnonzero(found))
-    parts = [edges[name].real for name in ("z_pu", "y_from_pu", "y_to_pu", "stub_pu")] + [edges["z_pu"].imag]
-    if (negative := np.min(parts, axis=0) < 0).any():
+    parts = [grid.edges[name].real for name in ("z_pu", "y_from_pu", "y_to_pu", "stub_pu")]
+    if (negative := (np.min(parts, axis=0) < 0) | (capacitive & remains & ~inside)).any():
         raise NotCoveredError("negative_impedance", edges=np.flatnonzero(negative))
-
-    edges, remains = _merged(edges, ~grid.operable)
-    vertex = np.where(grid.slack, np.argmax(grid.slack), np.arange(len(nodes)))
-    fixed, (first, second) = remains & ~grid.operable, grid.ends
-    closes_loop = fixed & ~spanning_forest(len(nodes), vertex[first], vertex[second], np.flatnonzero(fixed))
-    if closes_loop.any():
+    floating = fixed & ~inside
+    if (closes_loop := floating & ~spanning_forest(len(nodes), first, second, np.flatnonzero(floating))).any():
         raise NotCoveredError("loop", edges=np.flatnonzero(closes_loop))
-    return edges, remains
+    return edges, remains, core
 
 
 def _merged(edges: Records, fixed: Bools) -> tuple[Records, Bools]:

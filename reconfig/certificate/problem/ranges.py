@@ -1,61 +1,119 @@
-"""Bounds on the flows and the voltage that hold in every state below the ceiling, where power may flow backward."""
+"""Bounds on the flows and the voltage that hold in every state below the ceiling, where power may flow backward.
+
+They may be crude. The core divides the rows into regions, and no subtree leaves its own.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from reconfig.certificate.problem.obstacles import NotCoveredError
-from reconfig.certificate.problem.stations import greatest_by, greatest_shunts
-from reconfig.grid.model import CLOSED
-from reconfig.support.arrays import Bools, Floats, Records
+from reconfig.certificate.records import ANY_FLOW_PU
+from reconfig.grid.model import CLOSED, components
+from reconfig.support.arrays import Bools, Floats, Ints, Records
 
 _ROUNDS = 6
 """Less voltage allows less charging, and so less voltage again. Each round narrows the bound."""
 
 
-def bound_flows(arcs: Records, facts: Records, held_v: Floats, meshed: Bools, most_open: int) -> None:
-    """Fill in the least draw of each arc, the greatest of any, and the least w. `held_v` is zero except at sources."""
-    ceiling_pu, follows = float(facts["ceiling_pu"][0]), _successors(arcs, len(held_v))
-    inside, closed = meshed[arcs["head"]], arcs["mode"] == CLOSED
-    pendant = closed & ~inside
-    charging_pu = arcs["tail_shunt_pu"].imag.clip(0) + arcs["head_shunt_pu"].imag.clip(0)
-    reactor_pu = -arcs["tail_shunt_pu"].imag.clip(max=0) - arcs["head_shunt_pu"].imag.clip(max=0)
+def greatest_by(group: Ints, values: Floats, size: int, least: float = 0.0) -> Floats:
+    greatest = np.full(size, least)
+    np.maximum.at(greatest, group, values)
+    return greatest
 
-    def total(by_arc: Floats) -> float:
-        """No state has a greater sum over its arcs, since it fills each row once and has few lines open."""
-        by_bus, by_line = (greatest_by(arcs["head"][part], by_arc[part], len(held_v)) for part in (closed, ~closed))
-        return float(by_bus.sum() + np.sort(by_line)[::-1][:most_open].sum())
 
-    def least_draw(own_pu: Floats) -> Floats:
+class _Regions:
+    """Its results are by arc. `high_v` is zero except in the core."""
+
+    def __init__(self, arcs: Records, high_v: Floats, meshed: Bools, most_open: int) -> None:
+        self._arcs, self._high_v, self._meshed, self._most_open, self._size = (
+            arcs,
+            high_v,
+            meshed,
+            most_open,
+            len(high_v),
+        )
+        self._inner = high_v[arcs["tail"]] == 0
+        self._region = components(self._size, arcs["tail"][self._inner], arcs["head"][self._inner])
+        self._of_arc, self._follows = self._region[arcs["head"]], _successors(arcs, self._size)
+
+    def greatest(self, by_arc: Floats) -> Floats:
+        return np.asarray(greatest_by(self._of_arc, by_arc, self._size)[self._of_arc])
+
+    def total(self, by_arc: Floats) -> Floats:
+        """No state has a greater sum in the region: it has one arc for each bus and edge, and few lines open."""
+        arcs, closed = self._arcs, self._arcs["mode"] == CLOSED
+        by_bus, by_line = (greatest_by(arcs["head"][part], by_arc[part], self._size) for part in (closed, ~closed))
+        open_lines = np.minimum(np.bincount(self._region, by_line), np.sort(by_line)[::-1][: self._most_open].sum())
+        pairs, pair = np.unique(arcs["edge"] * self._size + self._of_arc, return_inverse=True)
+        by_edge = np.bincount(pairs % self._size, greatest_by(pair, by_arc, len(pairs)), len(open_lines))
+        return np.asarray(np.minimum(np.bincount(self._region, by_bus) + open_lines, by_edge)[self._of_arc])
+
+    def least_draw(self, own_pu: Floats) -> Floats:
         """Over the walks that never turn straight back, which include the subtrees.
 
         Sweep k makes it true of subtrees k arcs deep. Pendant trees come first, so that the floor nets them out.
         """
-        least_pu, floor_pu = np.full(len(arcs), np.inf), np.full(len(arcs), -total(-own_pu))
+        arcs, follows, inside = self._arcs, self._follows, self._meshed[self._arcs["head"]]
+        pendant = (arcs["mode"] == CLOSED) & ~inside
+        least_pu, floor_pu = np.full(len(arcs), np.inf), -self.total(-own_pu)
         for swept in (~inside, inside):
-            for _ in held_v:
+            for _ in range(self._size):
                 onward_pu = follows @ np.where(arcs["certain"], least_pu, least_pu.clip(max=0))
                 earlier_pu, least_pu = least_pu, np.where(swept, np.maximum(own_pu + onward_pu, floor_pu), least_pu)
                 if (least_pu == earlier_pu).all():
                     break
             pendant_pu = follows @ np.where(pendant, np.where(arcs["certain"], least_pu, least_pu.clip(max=0)), 0)
-            floor_pu = np.maximum(floor_pu, -total(np.where(pendant, 0, -own_pu - pendant_pu)))
+            floor_pu = np.maximum(floor_pu, -self.total(np.where(pendant, 0, -own_pu - pendant_pu)))
         return np.where(np.isfinite(least_pu), least_pu, 0.0)  # No state uses the others.
 
-    arcs["least_p_pu"] = least_draw(arcs["p_pu"])
-    all_charging_pu = greatest_shunts(arcs, charging_pu, most_open)
-    most_v = _first_bound(arcs, held_v, ceiling_pu, total(-arcs["q_pu"]), all_charging_pu)
-    for _ in range(_ROUNDS):
-        arcs["least_q_pu"] = least_draw(arcs["q_pu"] - charging_pu * most_v).clip(
-            -total(-arcs["q_pu"]) - all_charging_pu * most_v
-        )
-        most_v = min(most_v, _highest_v(arcs, held_v, meshed))
+    def first_bound_v(self, ceiling_pu: float, charging_pu: Floats) -> Floats:
+        """By all the power that can flow backward, or else by the loss that a rise would cause."""
+        arcs, r_pu, x_pu = self._arcs, self._arcs["r_pu"], self._arcs["x_pu"]
+        gain, start_v = np.exp(self.total(np.log(arcs["gain"]))), self.greatest(self._high_v[arcs["tail"]])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reach_pu = np.where(x_pu > 0, r_pu + x_pu**2 / r_pu, r_pu)
+            by_loss = gain * (np.sqrt(start_v) + np.sqrt(self.total(reach_pu) * ceiling_pu)) ** 2
+            rise = self.total(2 * (x_pu * self.total(-arcs["q_pu"]) - r_pu * arcs["least_p_pu"].clip(max=0)))
+            echo = 2 * gain * self.total(x_pu) * self.total(charging_pu)
+            most_v = np.minimum(by_loss, np.where(echo < 1, gain * (start_v + rise) / (1 - echo), np.inf))
+        if (unbounded := ~np.isfinite(most_v)).any():
+            raise NotCoveredError("no_resistance", edges=np.unique(arcs["edge"][unbounded & np.isinf(reach_pu)]))
+        return np.asarray(most_v)
 
-    inner = arcs[(held_v[arcs["tail"]] == 0) & (arcs["x_pu"] > 0)]  # Only these lie behind another, or get stand-ins.
-    with np.errstate(divide="ignore"):
-        reactive_loss_pu = ceiling_pu * (inner["x_pu"] / inner["r_pu"]).max(initial=0)
-    facts["least_w"] = 1 / most_v
-    facts["most_p_pu"] = total(arcs["p_pu"] + arcs["load_g_pu"] * most_v) + ceiling_pu
-    facts["most_q_pu"] = total(arcs["q_pu"] + reactor_pu * most_v) + reactive_loss_pu
+    def highest_v(self) -> Floats:
+        """Every rise among the meshes in a row, and then the worst way into a pendant tree."""
+        arcs, inside = self._arcs, self._meshed[self._arcs["head"]]
+        tail, head, gain = arcs["tail"], arcs["head"], arcs["gain"]
+        rise = (-2 * (arcs["r_pu"] * arcs["least_p_pu"] + arcs["x_pu"] * arcs["least_q_pu"])).clip(0)
+        among_meshes = self.greatest(self._high_v[tail] * gain * inside) + self.total(rise * inside)
+        among_meshes *= np.exp(self.total(np.log(gain) * (inside & self._inner)))
+        v = np.maximum(self._high_v, greatest_by(head[inside], among_meshes[inside], self._size))
+        for _ in range(self._size):
+            earlier, v = v, np.maximum(v, greatest_by(head[~inside], (v[tail] * gain + rise)[~inside], self._size))
+            if (v == earlier).all():
+                break
+        return self.greatest(np.maximum(v[head], v[tail]))
+
+
+def bound_flows(arcs: Records, facts: Records, high_v: Floats, meshed: Bools, most_open: int) -> None:
+    """Fill in the least and the most that each arc draws, and the least w."""
+    ceiling_pu, regions = float(facts["ceiling_pu"][0]), _Regions(arcs, high_v, meshed, most_open)
+    charging_pu = arcs["tail_shunt_pu"].imag.clip(0) + arcs["head_shunt_pu"].imag.clip(0)
+    reactor_pu = -arcs["tail_shunt_pu"].imag.clip(max=0) - arcs["head_shunt_pu"].imag.clip(max=0)
+    arcs["least_p_pu"] = regions.least_draw(arcs["p_pu"])
+    most_v = regions.first_bound_v(ceiling_pu, charging_pu)
+    for _ in range(_ROUNDS):
+        floor_pu = -regions.total(-arcs["q_pu"]) - regions.total(charging_pu) * most_v
+        arcs["least_q_pu"] = regions.least_draw(arcs["q_pu"] - charging_pu * most_v).clip(floor_pu)
+        most_v = np.minimum(most_v, regions.highest_v())
+    facts["least_w"] = 1 / most_v.max(initial=high_v.max())
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(arcs["x_pu"] > 0, arcs["x_pu"] / arcs["r_pu"], 0.0)
+    ratio = np.maximum(ratio, regions.greatest(np.where(high_v[arcs["tail"]] == 0, ratio, 0.0)))
+    arcs["most_p_pu"] = ceiling_pu - regions.least_draw(-arcs["p_pu"] - arcs["load_g_pu"] * most_v)
+    most_q_pu = ceiling_pu * ratio - regions.least_draw(-arcs["q_pu"] - reactor_pu * most_v)
+    arcs["most_q_pu"] = most_q_pu.clip(max=ANY_FLOW_PU)
 
 
 def _successors(arcs: Records, size: int) -> csr_array:
@@ -66,36 +124,3 @@ def _successors(arcs: Records, size: int) -> csr_array:
     ).tocoo()
     onward = arcs["edge"][pairs.row] != arcs["edge"][pairs.col]
     return csr_array((pairs.data[onward], (pairs.row[onward], pairs.col[onward])), (len(arcs), len(arcs)))
-
-
-def _first_bound(arcs: Records, held_v: Floats, ceiling_pu: float, supplied_q_pu: float, charging_pu: float) -> float:
-    """A crude bound on v: by all the power that can flow backward, or else by the loss that a rise would cause."""
-    r_pu, x_pu, size = arcs["r_pu"], arcs["x_pu"], len(held_v)
-    gain = greatest_by(arcs["head"], arcs["gain"], size, 1.0).prod()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        reach_pu = np.where(x_pu > 0, r_pu + x_pu**2 / r_pu, r_pu)
-    by_loss = (
-        gain * (np.sqrt(held_v.max()) + np.sqrt(greatest_by(arcs["head"], reach_pu, size).sum() * ceiling_pu)) ** 2
-    )
-    rise = greatest_by(arcs["head"], 2 * (x_pu * supplied_q_pu - r_pu * arcs["least_p_pu"].clip(max=0)), size).sum()
-    echo = 2 * gain * greatest_by(arcs["head"], x_pu, size).sum() * charging_pu
-    most_v = min(by_loss, gain * (held_v.max() + rise) / (1 - echo) if echo < 1 else np.inf)
-    if not np.isfinite(most_v):
-        raise NotCoveredError("no_resistance", edges=np.unique(arcs["edge"][np.isinf(reach_pu)]))
-    return float(most_v)
-
-
-def _highest_v(arcs: Records, held_v: Floats, meshed: Bools) -> float:
-    """Every rise among the meshes in a row, and then the worst way into a pendant tree."""
-    tail, head, gain, size = arcs["tail"], arcs["head"], arcs["gain"], len(held_v)
-    rise = (-2 * (arcs["r_pu"] * arcs["least_p_pu"] + arcs["x_pu"] * arcs["least_q_pu"])).clip(0)
-    inside, inner = meshed[head], meshed[head] & (held_v[tail] == 0)
-    start_v = max(held_v.max(), (held_v[tail] * gain)[inside].max(initial=0))
-    among_meshes = start_v + greatest_by(head[inside], rise[inside], size).sum()
-    among_meshes *= greatest_by(head[inner], gain[inner], size, 1.0).prod()
-    v = np.where(meshed, among_meshes, 0.0)
-    for _ in held_v:
-        earlier, v = v, np.maximum(v, greatest_by(head[~inside], (v[tail] * gain + rise)[~inside], size))
-        if (v == earlier).all():
-            break
-    return float(v.max())

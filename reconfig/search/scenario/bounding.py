@@ -9,7 +9,7 @@ from reconfig.adapter.columns import in_service
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.validation.faults import place
-from reconfig.certificate.problem.obstacles import Kind, NotCoveredError
+from reconfig.certificate.problem.obstacles import Ending, Kind, NotCoveredError
 from reconfig.grid.flow.meshed import live_nodes, summary_of
 from reconfig.records import OPTIMAL_GAP
 from reconfig.search.arrays.effort import budget_of
@@ -26,17 +26,25 @@ _ENUMERATION = {"fast": 2e6, "normal": 3e7, "thorough": 3e8}
 """Where that does not apply: the most nodes times steps times states for which every state is solved."""
 _TOLERANCE = 0.95 * OPTIMAL_GAP
 _MOST_CHECKED = 3
+_SAYS_NOTHING = 0.5
+"""A bound with a wider gap to the best state known is not shown."""
 
 _MOVING_TAPS = (
     "The proof does not cover taps that move, as under run_control or tap_band, nor could every state be solved."
 )
 _OBSTACLES: dict[Kind, str] = {
-    "held_voltage": "a generator holds the voltage there",
+    "held_voltage": "a generator holds the voltage there, and switching can change what supplies it",
     "voltage_dependence": "the load there follows the voltage",
     "negative_shunt": "a shunt there has a negative conductance",
-    "negative_impedance": "the resistance, reactance or iron loss is negative",
-    "loop": "part of a loop that no switch opens, such as meshed transmission or unlike transformers in parallel",
+    "negative_impedance": "the resistance or iron loss is negative, or the reactance on a feeder",
+    "loop": "part of a loop that no switch opens, on a feeder",
     "no_resistance": "reactance without resistance, so that nothing bounds the rise in voltage",
+}
+_ENDINGS: dict[Ending, str] = {
+    "complete": "The gap is that of the proof's own model, so more effort would not close it.",
+    "work": "The proof spent all the work of this effort; a higher effort may narrow the gap.",
+    "stalled": "The proof stopped when its bound no longer rose, as too many feeder layouts lose nearly the same.",
+    "paths": "The grid has too many loops for the proof to follow each feeder; fewer operable switches would help.",
 }
 
 
@@ -67,7 +75,9 @@ def _best_bound(scenario: Scenario, proposal: Proposal, plan: CheckedPlan) -> Lo
     try:
         found = _by_branch_and_price(scenario, plan)
     except NotCoveredError as error:
-        return _by_enumeration(scenario, proposal, plan) or _named(scenario, error)
+        found = _named(scenario, error)
+    if isinstance(found, str):
+        return _by_enumeration(scenario, proposal, plan) or found
     if found.loss_kw >= (1 - OPTIMAL_GAP) * plan.loss_kw:
         return found
     listed = _by_enumeration(scenario, proposal, plan)
@@ -86,13 +96,17 @@ def _refusal(scenario: Scenario, plan: CheckedPlan) -> str | None:
     return None if abs(error_kw) <= EXACT * abs(plan.loss_kw) + ROUNDING_KW else DISAGREEMENT
 
 
-def _by_branch_and_price(scenario: Scenario, plan: CheckedPlan) -> LowerBound:
+def _by_branch_and_price(scenario: Scenario, plan: CheckedPlan) -> LowerBound | str:
     from reconfig.certificate.proof import prove  # Only a run that proves loads these kernels.
 
     task, options = scenario.task, scenario.options
     required, loss_kw = task.needs_supply & live_nodes(task.grid, plan.mode), plan.loss_kw
     proof = prove(task.grid, task.topology, required, plan.mode, loss_kw, _TOLERANCE, _WORK[options.effort])
+    if proof.gap > _SAYS_NOTHING:
+        return f"The best bound was below half of the loss, which says nothing. {_ENDINGS[proof.ending]}"
     conditions = ["The bound holds whether or not a state keeps the limits and the budget of operations."]
+    if proof.gap > OPTIMAL_GAP:
+        conditions.append(_ENDINGS[proof.ending])
     if len(task.grid.steps.weight) > 1:
         conditions.append("It is that of the mean load, so it leaves out the loss that the load's variation adds.")
     return LowerBound(proof.lower_bound_kw, _adoptable(scenario, proof.better), tuple(conditions))
