@@ -24,19 +24,17 @@ class Result(Findings):
 
     def apply(self, net: pandapowerNet) -> None:
         """Operate the switches in `net` itself, and change the `settings`."""
-        from reconfig.adapter.switching import apply_switching
+        from reconfig.adapter.switching import apply_settings, apply_switching
 
         if not self._engine.offers.network:
             raise InputError(
                 f"An {self._engine.name} model is never changed. Write its plan: write_grid(result.net, 'plan.dss')."
             )
-        settings = self.settings[["element", "index", "setting", "after"]].to_numpy().tolist()
-        for element, index, *_ in settings:
+        for element, index in zip(self.settings["element"], self.settings["index"], strict=True):
             if index not in net[element].index:
                 raise InputError(f"This network has no {element} {index}; pass the one that was reconfigured.")
         apply_switching(net, self.switching)
-        for element, index, setting, value in settings:
-            net[element].loc[index, setting] = value
+        apply_settings(net, self.settings)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON data, without the networks."""

@@ -58,6 +58,11 @@ class Answer(ABC):
         """By their key in JSON, which is also the name of their sheet."""
 
     @property
+    def _gained(self) -> list[str]:
+        """What its state gains that the result's own figures do not show."""
+        return []
+
+    @property
     def _curve(self) -> Curve | None:
         return None
 

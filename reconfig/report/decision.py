@@ -53,7 +53,8 @@ def asked_fault_levels(findings: Findings) -> FaultLevels | None:
 
 
 def decision_of(findings: Findings, faults: FaultLevels | None) -> Decision:
-    changes = [(False, text) for text in findings._worse]
+    changes = [(True, text) for text in findings._answer._gained] if findings._answer else []
+    changes += [(False, text) for text in findings._worse]
     changes += [*_figures(findings), *_loads(findings), *_operating_points(findings.operating_points)]
     changes += _fault_currents(findings, faults) if faults else []
     changes = [(better, findings._by_name(text)) for better, text in changes]

@@ -20,7 +20,7 @@ _STATUS = {
     "load_unsupplied": "Some load has no supply in this switch state.",
     "unsound": "No crew should leave the grid in this switch state.",
 }
-_GIVEN = "All load is supplied, and no limit in force is broken."
+_GIVEN = "All load is supplied, and no limit in force is broken"
 """Of a state that no search for the least loss has chosen."""
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _SAME_MW = 1e-9
@@ -49,7 +49,8 @@ def is_saving(findings: Findings) -> bool:
 
 def is_good_news(findings: Findings) -> bool:
     """Whether the headline is shown in green."""
-    return findings.ok and findings._answer is None and is_saving(findings)
+    in_doubt = findings._answer is not None or (findings._worse and not findings._searched)
+    return findings.ok and not in_doubt and is_saving(findings)
 
 
 def headline(findings: Findings) -> str:
@@ -87,7 +88,7 @@ def _status(findings: Findings) -> str:
     """A run that stops short of the best state on purpose does not claim to have it."""
     share, method = findings.options.get("saving_share", 1), findings.options.get("method")
     if findings.ok and not findings._searched:
-        return _GIVEN
+        return _GIVEN + ("; but see what gets worse." if findings._worse else ".")
     if findings.status in ("improved", "unchanged"):
         if share < 1 and findings.status == "improved":
             return f"This is the shortest plan found that brings {100 * share:g} % of the best saving found."

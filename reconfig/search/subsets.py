@@ -53,7 +53,8 @@ class Subsets:
                 self._best_of(map(Subset, combinations(range(size), length)))
             return True
         self._expected, beam = size + tried * (kept + 1) * self.most, [Subset()]
-        while beam and len(beam[0]) < self.most:
+        # Two candidates may gain together what neither does alone, so growth goes on for one size without gain.
+        while beam and len(beam[0]) < min(self.most, len(self._best_of(self.ranks)) + 2):
             grown = [
                 more
                 for subset in beam
@@ -87,7 +88,7 @@ class Subsets:
         return min(good, key=lambda subset: (len(subset), self._cost(subset), self.ranks[subset]), default=Subset())
 
     def _grown(self, subset: Subset, count: int) -> Iterator[Subset]:
-        """With each of the most promising candidates that help. Under a budget, half are so for their cost."""
+        """With each of the most promising candidates. Under a budget, half are so for their cost."""
         left = [
             each for each in range(len(self.costs)) if each not in subset and self._cost(subset | {each}) <= self.budget
         ]
@@ -98,9 +99,8 @@ class Subsets:
         for candidate in list(dict.fromkeys(each for pair in zip(by_gain, by_yield, strict=True) for each in pair))[
             :count
         ]:
-            self._promise[candidate] = self._gain(subset, more := subset | {candidate})
-            if is_better(self.ranks[more], self.ranks[subset]):
-                yield more
+            self._promise[candidate] = self._gain(subset, subset | {candidate})
+            yield subset | {candidate}
 
     def _leaders(self, subsets: list[Subset], count: int) -> list[Subset]:
         """The best and, under a budget, those that gain most for their cost."""
@@ -115,7 +115,9 @@ class Subsets:
             refilled = subset - {member}
             self._promise[member] = ()
             while len(refilled) < self.most and (grown := list(self._grown(refilled, count))):
-                yield (refilled := self._best_of(grown))
+                if not is_better(self.ranks[more := self._best_of(grown)], self.ranks[refilled]):
+                    break
+                yield (refilled := more)
 
     def _gain(self, subset: Subset, more: Subset) -> tuple[float, ...]:
         """In each field of the rank, so that gains compare as ranks do."""

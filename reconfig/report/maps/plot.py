@@ -103,7 +103,7 @@ def _draw_legend(figure: Figure, scene: Scene) -> None:
         return Line2D([], [], marker=shape, linestyle="", color=INK, markerfacecolor=face, label=text)
 
     handles = [
-        mark("s", "white", f"substation; a colour for each {scene.areas.kind}"),
+        mark("s", "white", f"substation (a colour for each {scene.areas.kind})"),
         Line2D([], [], linestyle=_DASHES, color=OPEN, label="open branch"),
         *(
             Line2D(

@@ -56,6 +56,7 @@ def map_figures(scenes: dict[str, Scene], steps: Steps, by_bus: ByBus | None) ->
                 *_grid(scene, state, decimals, by_bus),
                 *_layer(scene, state, decimals, "prices", "kW per MW", _PRICES),
                 *(_layer(scene, state, decimals, "study", by_bus.unit, by_bus.columns) if by_bus else ()),
+                *_moved(scene, decimals),
                 *_flows(scene, state, decimals),
                 *_marks(scene, state, steps),
             ],
@@ -114,9 +115,6 @@ def _grid(scene: Scene, state: str, decimals: int, by_bus: ByBus | None) -> list
             for bus, row in buses.to_dict("index").items()
         ]
         traces.append(_points(buses, "buses", text, {"size": 6 * scene.weight, "color": colour}, decimals))
-    if len(moved := scene.buses[scene.areas.moved]):
-        ring = {"symbol": "circle-open", "size": 3 + 8 * scene.weight, "color": INK, "line": {"width": 1}}
-        traces.append({**_points(moved, "moved", [], ring, decimals), "hoverinfo": "skip"})
     return traces
 
 
@@ -134,6 +132,13 @@ def _layer(scene: Scene, state: str, decimals: int, name: str, unit: str, column
         "colorbar": {"title": {"text": unit}, "thickness": 12, "len": 0.6},
     }
     return [{**_points(buses, name, [], marker, decimals), "hoverinfo": "skip"}]
+
+
+def _moved(scene: Scene, decimals: int) -> list[Spec]:
+    """Rings, wide enough to show round a layer's marks."""
+    ring = {"symbol": "circle-open", "size": 5 + 8 * scene.weight, "color": INK, "line": {"width": 1}}
+    moved = scene.buses[scene.areas.moved]
+    return [{**_points(moved, "moved", [], ring, decimals), "hoverinfo": "skip"}] if len(moved) else []
 
 
 def _flows(scene: Scene, state: str, decimals: int) -> list[Spec]:

@@ -14,7 +14,10 @@ UNREACHED_MW = 1e6
 """What takes this much has no limit to reach."""
 _LEAST_MW = 1e-6
 """What takes less takes nothing."""
-_FIRST_STRIDE, _MOST_FACTOR = 0.05, 4.0
+_STRIDE, _MOST_FACTOR = 0.05, 4.0
+"""The share of the first step from a guess, and the factor to which the steps grow."""
+_FIRST_AMOUNTS = 9
+"""Where taps move: the even amounts between which their moves are looked for."""
 
 
 def bracket(
@@ -69,39 +72,50 @@ class Meter:
         return cls(flow, flow.grid.found, Cases(flow.grid.steps, cases.factors)), live
 
     def holds_as_it_is(self) -> bool:
-        return bool(self._holds(self.cases.steps).all())
-
-    def holds(self, power_mw: Floats) -> Bools:
-        """By amount, for `power_mw` by node and amount."""
-        return np.asarray(self._holds(self.cases.with_power(power_mw)).reshape(power_mw.shape[1], -1).all(axis=1))
+        return bool(self._solved(self.cases.steps)[0].all())
 
     def most_mw(self, shares: Floats, guess_mw: float, precision: float) -> tuple[Floats, Floats]:
-        """As `bracket`, by column of `shares`, which is by node. The state must hold the limits as it is."""
-        guesses_mw = np.full(shares.shape[1], guess_mw)
-        return bracket(lambda rows, mw: self.holds(shares[:, rows] * mw), guesses_mw, precision, _FIRST_STRIDE)
+        """As `bracket`, by column of `shares`, which is by node. The limits hold at every amount up to the first.
 
-    def first_gap_mw(self, shares: Floats, most_mw: float, amounts: int) -> tuple[float, float] | None:
-        """Of so many even amounts up to `most_mw`: the first that breaks a limit, after the one before it.
-
-        Taps move in steps, so a voltage may exceed its limit just before one moves, and be within it afterwards.
+        The state must hold them as it is.
         """
-        trial_mw = np.linspace(0, most_mw, amounts + 1)
-        broken = np.flatnonzero(~self.holds(np.outer(shares, trial_mw[1:])))
-        return (float(trial_mw[broken[0]]), float(trial_mw[broken[0] + 1])) if len(broken) else None
+        guesses_mw = np.full(shares.shape[1], guess_mw)
+        low_mw, high_mw = bracket(lambda rows, mw: self._tried(shares[:, rows] * mw)[0], guesses_mw, precision, _STRIDE)
+        for column in np.flatnonzero((low_mw > 0) & np.isfinite(high_mw)) if self.flow.grid.regulated else ():
+            if gap := self._first_gap_mw(shares[:, column], low_mw[column], precision):
+                low_mw[column], high_mw[column] = gap
+        return low_mw, high_mw
 
-    def capacity_mw(self, shares: Floats, guess_mw: float, precision: float, amounts: int) -> float:
-        """The most for which the limits hold at every amount up to it, as far as so many even `amounts` show."""
-        most_mw = float(self.most_mw(shares[:, None], guess_mw, precision)[0][0])
-        while 0 < most_mw < UNREACHED_MW and amounts and (gap := self.first_gap_mw(shares, most_mw, amounts)):
-            low_mw, high_mw = gap
-            while high_mw > (1 + precision) * low_mw + _LEAST_MW:
-                middle_mw = (low_mw + high_mw) / 2
-                holds = self.holds(shares[:, None] * middle_mw)[0]
-                low_mw, high_mw = (middle_mw, high_mw) if holds else (low_mw, middle_mw)
-            most_mw = low_mw
-        return most_mw
+    def capacity_mw(self, shares: Floats, guess_mw: float, precision: float) -> float:
+        """For one set of shares."""
+        return float(self.most_mw(shares[:, None], guess_mw, precision)[0][0])
 
-    def _holds(self, steps: Steps) -> Bools:
+    def _first_gap_mw(self, shares: Floats, most_mw: float, precision: float) -> tuple[float, float] | None:
+        """The first amount up to `most_mw` that breaks a limit, after one just below it.
+
+        A voltage may exceed its limit just before a tap moves, and be within it afterwards. So each move is looked for.
+        """
+        amounts_mw = np.linspace(0, most_mw, _FIRST_AMOUNTS)
+        holds, taps = self._tried(np.outer(shares, amounts_mw))
+        while True:
+            end = len(holds) if holds.all() else max(int(holds.argmin()), 1) + 1
+            amounts_mw, holds, taps = amounts_mw[:end], holds[:end], taps[:end]
+            changes = (taps[1:] != taps[:-1]).any(axis=1) | ~holds[1:]
+            if not len(at := np.flatnonzero(changes & (np.diff(amounts_mw) > precision * amounts_mw[1:] + _LEAST_MW))):
+                return None if holds[-1] else (float(amounts_mw[-2]), float(amounts_mw[-1]))
+            middle_mw = (amounts_mw[at] + amounts_mw[at + 1]) / 2
+            more_holds, more_taps = self._tried(np.outer(shares, middle_mw))
+            amounts_mw, holds = np.insert(amounts_mw, at + 1, middle_mw), np.insert(holds, at + 1, more_holds)
+            taps = np.insert(taps, at + 1, more_taps, axis=0)
+
+    def _tried(self, power_mw: Floats) -> tuple[Bools, Floats]:
+        """For `power_mw` by node and amount. By amount: whether the limits hold, and the whole tap positions."""
+        holds, taps = self._solved(self.cases.with_power(power_mw))
+        amounts = power_mw.shape[1]
+        return np.asarray(holds.reshape(amounts, -1).all(axis=1)), taps.T.reshape(amounts, taps.size // amounts).round()
+
+    def _solved(self, steps: Steps) -> tuple[Bools, Floats]:
+        """By step, and by tap changer and step."""
         flow = self.flow.with_steps(steps)
-        flow.solve(self.mode)
-        return np.asarray(flow.workspace.step["violation"] == 0)
+        taps = flow.solve(self.mode).tap_position
+        return flow.workspace.step["violation"] == 0, taps

@@ -26,8 +26,6 @@ from reconfig.support.threads import Threads, threads
 
 SAME_CAPACITY = 1e-4
 """Capacities that differ by less than this share are equal."""
-_AMOUNTS_WITH_TAPS = 16
-"""Where taps move, so many amounts below a capacity are tried for each state. The final one gets far more."""
 _ROUNDS = {"fast": 6, "normal": 36, "thorough": 200}
 _WALKS_AT_ONCE = 2
 _WORK_PER_WALK = 0.04
@@ -64,8 +62,7 @@ class _Hill:
         flow = self.searcher.flow
         if violation(flow.with_steps(self.cases.steps).solve(mode)) >= PER_VIOLATION:
             return -1.0
-        amounts = _AMOUNTS_WITH_TAPS * flow.grid.regulated
-        return Meter(flow, mode, self.cases).capacity_mw(self.shares, guess_mw, SAME_CAPACITY / 2, amounts)
+        return Meter(flow, mode, self.cases).capacity_mw(self.shares, guess_mw, SAME_CAPACITY / 2)
 
 
 def best_for_capacity(task: Task, options: Options, cases: Cases, shares: Floats, known: Modes) -> Best | None:

@@ -7,14 +7,13 @@ from reconfig.adapter.columns import names
 from reconfig.engines.engine import Engine
 from reconfig.grid.flow.meshed import summaries_by_step
 from reconfig.pipeline.names import by_name
-from reconfig.search.capacity.amounts import UNREACHED_MW, Meter
+from reconfig.search.capacity.amounts import Meter
 from reconfig.studies.hosting.question import Question
 from reconfig.support import progress
 from reconfig.support.arrays import Floats, Ints, Modes
 from reconfig.support.threads import threads
 
 _PRECISION = 1e-3
-_AMOUNTS_WITH_TAPS = 32
 _NODES_TIMES_BUSES_AT_ONCE = 20_000
 """So that the arrays of one job stay in the processor's cache."""
 _NO_SUPPLY, _NO_LIMIT, _NO_LOAD_FLOW, _BROKEN = "no supply", "nothing", "the load flow", "a limit is broken already"
@@ -51,10 +50,6 @@ def _by_node(question: Question, engine: Engine, mode: Modes, state: str) -> tup
         progress.count(f"Working out what each bus takes, {state}", begin, len(nodes))
         shares = np.eye(len(nodes), min(width, len(nodes) - begin), -begin)
         low_mw, high_mw = meter.most_mw(shares, 1.0, _PRECISION)
-        for column in np.flatnonzero(low_mw < UNREACHED_MW) if question.grid.regulated else ():
-            if meter.first_gap_mw(shares[:, column], low_mw[column], _AMOUNTS_WITH_TAPS):
-                low_mw[column] = meter.capacity_mw(shares[:, column], low_mw[column], _PRECISION, _AMOUNTS_WITH_TAPS)
-                high_mw[column] = low_mw[column] * (1 + _PRECISION)
         own = nodes[begin : begin + width]
         mw[own], limited_by[own] = np.where(np.isinf(high_mw), np.inf, low_mw), _NO_LIMIT
         bounded = np.isfinite(high_mw)

@@ -20,8 +20,6 @@ from reconfig.support.arrays import Bools, Floats, Ints, Modes
 
 PRECISION = 1e-4
 """pandapower finds the limits held at a capacity, and broken at one that is more by this share."""
-AMOUNTS_WITH_TAPS = 400
-"""Where taps move, reconfig's own load flow tries so many amounts up to a capacity."""
 _PARTS = 5
 """pandapower tries each such part of the way to a capacity."""
 _UNITS = {"vm_pu": "pu", "loading_percent": "% loading", "i_ka": "kA", "p_mw": "MW", "s_mva": "MVA"}
@@ -101,9 +99,7 @@ class Question:
         if len(dark := net.bus.index[(self.shares > 0) & ~supplied]):
             row = {"element": "bus", "index": dark[0], "name": "", "quantity": "supply", "limit": np.nan, "case": ""}
             return Capacity(0.0, row)
-        own_mw = meter.capacity_mw(
-            self.shares_by_node[live], 1.0, PRECISION / 10, AMOUNTS_WITH_TAPS * self.grid.regulated
-        )
+        own_mw = meter.capacity_mw(self.shares_by_node[live], 1.0, PRECISION / 10)
         active, found = [case for case in self.cases if case.factors[self.kind]], dict[float, dict[str, Any] | None]()
 
         def holds(_: Ints | None, amounts_mw: Floats) -> Bools:

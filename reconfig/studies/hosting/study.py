@@ -25,7 +25,7 @@ from reconfig.search.arrays.proposal import Proposal
 from reconfig.search.capacity.climb import Best, best_for_capacity
 from reconfig.search.scenario.propose import propose
 from reconfig.studies.hosting.buses import capacities_by_bus
-from reconfig.studies.hosting.question import AMOUNTS_WITH_TAPS, Capacity, Question
+from reconfig.studies.hosting.question import Capacity, Question
 from reconfig.studies.questions import HostingOptions
 from reconfig.studies.study import Study
 from reconfig.support.declared import Takes, filled
@@ -115,6 +115,11 @@ class HostingCapacity(Study):
         if self.mw < self.mw_as_found:
             said.append("The grid takes more as found, but it is not radial then, or breaks a limit at its own loads.")
         return [*said, "No radial state takes more: all were solved." if self._proved else "No state found takes more."]
+
+    @property
+    def _gained(self) -> list[str]:
+        change = f"from {_megawatts(self.mw_as_found)} to {_megawatts(self.mw)}"
+        return [f"Capacity for further {self._question.kind}: {change}."] * (self.mw > self.mw_as_found)
 
     @property
     def _figures(self) -> dict[str, Any]:
@@ -215,7 +220,7 @@ def _assumptions(question: Question) -> Iterator[str]:
         f"to the capacity in these cases, each with this part of it running: {listed(cases, most=len(cases))}."
     )
     if question.grid.regulated:
-        yield f"Taps move in steps, so {AMOUNTS_WITH_TAPS} amounts up to the capacity were tried."
+        yield "At each amount the taps start as found. The limits hold just before each move of a tap too."
     yield (
         "All other figures are without the further power. The capacity holds with all equipment in service. Its "
         "fault currents, flicker and harmonics, and the capacity after an outage, were not checked."
