@@ -53,15 +53,15 @@ class Subsets:
                 self._best_of(map(Subset, combinations(range(size), length)))
             return True
         self._expected, beam = size + tried * (kept + 1) * self.most, [Subset()]
-        # Two candidates may gain together what neither does alone, so growth goes on for one size without gain.
-        while beam and len(beam[0]) < min(self.most, len(self._best_of(self.ranks)) + 2):
+        while beam and len(beam[0]) < min(self.most, len(self._best_of(self.ranks)) + 1):
             grown = [
                 more
                 for subset in beam
                 for more in self._grown(subset, size if subset == beam[0] == Subset() else tried)
             ]
             beam = self._leaders(grown, kept)
-        best = self._best_of(self.ranks)
+        if len(best := self._best_of(self.ranks)) < self.most:
+            best = self._best_of([best, self._needed_of_all(best)])
         while (other := self._best_of([best, *self._exchanged(best, tried)])) != best:
             best = other
         return False
@@ -69,7 +69,8 @@ class Subsets:
     def best_by_size(self) -> list[Subset]:
         """From none, for as long as some larger subset is worth buying."""
         best = self._best_of(self.ranks)
-        return [self._best_of(subset for subset in self.ranks if len(subset) == size) for size in range(len(best) + 1)]
+        sizes = sorted({len(subset) for subset in self.ranks if len(subset) <= len(best)})
+        return list(dict.fromkeys(self._best_of(each for each in self.ranks if len(each) == size) for size in sizes))
 
     def _rank(self, subset: Subset) -> Rank:
         if subset not in self.ranks:
@@ -81,8 +82,8 @@ class Subsets:
         return float(self.costs[list(subset)].sum())
 
     def _best_of(self, subsets: Iterable[Subset]) -> Subset:
-        """Of those within the budget. A larger or a dearer one must be clearly better."""
-        allowed = [subset for subset in subsets if self._cost(subset) <= self.budget]
+        """Of those within the count and the budget. A larger or a dearer one must be clearly better."""
+        allowed = [subset for subset in subsets if len(subset) <= self.most and self._cost(subset) <= self.budget]
         least = min(map(self._rank, allowed), default=None)
         good = [subset for subset in allowed if least and not is_better(least, self.ranks[subset])]
         return min(good, key=lambda subset: (len(subset), self._cost(subset), self.ranks[subset]), default=Subset())
@@ -107,6 +108,16 @@ class Subsets:
         distinct = list(dict.fromkeys(subsets))
         by_yield = sorted(distinct, key=lambda each: self._per_cost(self._gain(Subset(), each), each), reverse=True)
         return list(dict.fromkeys([*sorted(distinct, key=self._rank)[:count], *by_yield[:count]]))
+
+    def _needed_of_all(self, best: Subset) -> Subset:
+        """All candidates but those that can be spared. Some may gain together what none does alone."""
+        needed = every = Subset(range(len(self.costs)))
+        if not is_better(self._rank(every), self.ranks[best]):
+            return best
+        for candidate in sorted(every, key=lambda each: -self.costs[each]):
+            if not is_better(self.ranks[every], self._rank(needed - {candidate})):
+                needed -= {candidate}
+        return needed
 
     def _exchanged(self, subset: Subset, count: int) -> Iterator[Subset]:
         """Without one member, and with others in its place. Its rivals gain nothing beside it, but did alone."""
