@@ -71,3 +71,16 @@ def test_the_taps_move_only_when_asked_and_the_plan_has_them(tmp_path):
     judge = powsybl.solved(output, "Grid")
     assert result.loss_kw_after == pytest.approx(powsybl.loss_kw(judge), rel=1e-5)
     assert 20.8 <= judge.get_buses()["v_mag"][judge.get_2_windings_transformers().at["T", "bus2_id"]] <= 21.2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
+@pytest.mark.parametrize(("kv", "leaves"), [(20.1, True), (21, False)])
+def test_a_plan_names_a_generator_that_would_leave_its_reactive_limit(tmp_path, kv, leaves):
+    ring = Ring()
+    ring.generator("Mill", "N4", 0.1, kv, most_mvar=0.6)
+    source, output = ring.save(tmp_path), tmp_path / "out.zip"
+    result = reconfig.reconfigure(reconfig.read_grid(source), threads=1)
+    reconfig.write_grid(result.net, output, like=source)
+    assert (-powsybl.solved(output, "Grid").get_generators().at["Mill", "q"] < 0.599) == leaves
+    assert any("would leave the reactive limit" in note for note in result.notes) == leaves

@@ -3,6 +3,7 @@ import pytest
 
 import reconfig
 from reconfig.errors import ReconfigWarning
+from tests.files.cgmes import powsybl
 from tests.files.cgmes.sets import CIM, Ring, zipped
 
 
@@ -61,6 +62,20 @@ def test_a_second_infeed_in_the_transmission_grid_keeps_its_power(tmp_path):
     with pytest.warns(ReconfigWarning, match="Second.*keeps the power"):
         net = reconfig.read_grid(ring.save(tmp_path))
     assert (sources(net), net.gen["p_mw"].tolist()) == (["Grid"], [3])
+
+
+@pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
+def test_what_stands_for_a_second_substation_is_a_source_in_a_closed_loop(tmp_path, loss_kw):
+    machine, equivalent = Ring(), Ring()
+    for ring in (machine, equivalent):
+        ring.transformer("Far", ("HV2", 110), ("N4", 20))
+    machine.generator("Other", "HV2", 2, 111)
+    state = {"p": -2, "q": 0, "regulationStatus": True, "regulationTarget": 111}
+    equivalent.equipment("EquivalentInjection", "Other", ["HV2"], ssh=state)
+    expected_kw = powsybl.loss_kw(powsybl.solved(machine.save(tmp_path), "Grid"))
+    for ring in (machine, equivalent):
+        net = reconfig.read_grid(ring.save(tmp_path))
+        assert (sources(net), loss_kw(net)) == (["Grid", "Other"], pytest.approx(expected_kw, rel=1e-5))
 
 
 def test_two_targets_for_one_busbar_and_vector_groups_that_do_not_fit_are_named(tmp_path):

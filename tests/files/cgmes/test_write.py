@@ -1,7 +1,9 @@
 import copy
 import json
+import warnings
 
 import pytest
+from pandapower.converter.cim.cim2pp.from_cim import from_cim
 from typer.testing import CliRunner
 
 import reconfig
@@ -179,3 +181,17 @@ def test_a_tp_that_must_stay_gets_the_buses_of_the_plan(tmp_path, ring_losses_kw
     assert not any(b"SvVoltage" in content for content in written.values())
     if not one_file:
         assert powsybl.loss_kw(powsybl.solved(output, "Grid")) == pytest.approx(ring_losses_kw[2], rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_network_from_pandapowers_converter_as_releases_stored_it_can_be_written(tmp_path):
+    ring = Ring()
+    ring.generator("Idle", "N1", 0.5, 20)
+    ring.put("SSH", "SynchronousMachine", "Idle", {"RegulatingCondEq.controlEnabled": False})
+    ring.equipment("EquivalentShunt", "Cables", ["N2"], {"g": 0, "b": 1e-3})
+    source, output = ring.save(tmp_path), tmp_path / "out.zip"
+    with warnings.catch_warnings(action="ignore"):
+        net = from_cim(file_list=[str(source)])
+        net.switch.loc[net.switch["origin_id"] == "_S1", "closed"] = False
+        reconfig.write_grid(net, output, like=source)
+    assert changed(source, output) == {("S1", "open"): "true"}

@@ -55,9 +55,12 @@ def name_leftovers(draft: Draft) -> None:
             draft.remark(item, f"SSH gives no {names[0]!r}, so {names[1]!r} of EQ is used")
     for item in model.strays:
         draft.remark(item, "SSH describes it, but EQ does not have it. Check that both are of the same model")
-    for injection in solved_states(model, "SvInjection"):
-        if injection.number("pInjection", 0.0) or injection.number("qInjection", 0.0):
-            draft.remark(injection, "SV is not used, so the source makes up this power")
+    solved = solved_states(model, "SvInjection")
+    injections = [item for item in solved if item.number("pInjection", 0.0) or item.number("qInjection", 0.0)]
+    total_mw = sum(item.number("pInjection", 0.0) for item in injections)
+    for item in injections:
+        text = f"SV has an SvInjection here, {total_mw:.3g} MW in all. It is not used, so the source makes that up"
+        draft.remark(model.linked(item, "TopologicalNode") or item, text)
 
 
 def _is_closed_cut(draft: Draft, item: CimObject) -> bool:

@@ -31,6 +31,9 @@ def choose_sources(draft: Draft, feeds: list[Feed]) -> None:
                 _make_source(draft, feed)
         elif not is_last_resort or claims[feed] == strongest:
             candidates.setdefault(island[feed.bus], []).append(feed)
+    levels = is_transmission(np.array([draft.kv(bus) for bus in draft.buses]), Options().transmission_kv)
+    high = {bus for bus, is_high in zip(draft.buses, levels, strict=True) if is_high}
+    core = draft.groups(lambda link: link.first in high and link.second in high)
     for rivals in candidates.values():
         first = rivals[0]
         peers = [feed for feed in rivals if claims[feed] == _RANKED and _rank(feed) == _rank(first)]
@@ -39,7 +42,7 @@ def choose_sources(draft: Draft, feeds: list[Feed]) -> None:
             draft.remark(first.row.item, "the set names no source for its island, so it is taken as the source")
         for feed in chosen:
             _make_source(draft, feed)
-        _settle_other_infeeds(draft, chosen, [feed for feed in rivals if feed not in chosen])
+        _settle_other_infeeds(draft, chosen, [feed for feed in rivals if feed not in chosen], high, core)
     sources = [feed for feed in feeds if feed.is_source and feed.row.cells["in_service"]]
     _align_angles(draft, sources + [feed for feed in feeds if feed.is_second_source], island)
     _name_solved_angles(draft, sources)
@@ -89,17 +92,23 @@ def _make_source(draft: Draft, feed: Feed) -> None:
     row.cells["va_degree"] = math.degrees(item.number("voltageAngle", 0.0))
 
 
-def _settle_other_infeeds(draft: Draft, sources: list[Feed], others: list[Feed]) -> None:
-    """One that only a feeder joins to the source may be parted from it by a plan, and must then supply its own."""
-    if not (infeeds := [feed for feed in others if feed.row.item.kind == INFEED]):
-        return
-    levels = is_transmission(np.array([draft.kv(bus) for bus in draft.buses]), Options().transmission_kv)
-    high = dict(zip(draft.buses, levels, strict=True))
-    core = draft.groups(lambda link: high[link.first] and high[link.second])
-    for feed in infeeds:
-        if feed.target and all(core[feed.bus] != core[source.bus] for source in sources):
-            feed.is_second_source = True
-        else:
+def _settle_other_infeeds(
+    draft: Draft, sources: list[Feed], others: list[Feed], high: set[int], core: dict[int, int]
+) -> None:
+    """One that only a feeder joins to the source may be parted from it by a plan, and must then supply its own.
+
+    Some exporters have no class for an infeed, and write a machine at transmission level. `high` has those
+    buses, and `core` labels what is joined through them.
+    """
+    supplied = {core[source.bus] for source in sources}
+    for feed in others:
+        is_infeed = feed.row.item.kind == INFEED
+        if feed.target and (is_infeed or feed.bus in high) and core[feed.bus] not in supplied:
+            feed.is_second_source, feed.row.table = True, "gen"
+            supplied.add(core[feed.bus])
+            if not is_infeed:
+                draft.remark(feed.row.item, "its part of the transmission grid has no other source, so it is one")
+        elif is_infeed:
             draft.remark(feed.row.item, "its island has another source, so it keeps the power that SSH gives it")
 
 

@@ -40,7 +40,7 @@ def windings_of(draft: Draft, item: CimObject) -> list[Winding]:
         )
     if not any("x" in end.values for end in ends):
         raise InputError(f"{item} has no 'x' at any end. Export it with the impedance on each PowerTransformerEnd.")
-    windings = []
+    windings, unstated = [], 0.0 if any("x0" in end.values for end in ends) else math.nan
     for end, in_order, clock in zip(ends, terminals, _clock_numbers(ends), strict=True):
         terminal = model.linked(end, "Terminal") or in_order
         if terminal not in terminals:
@@ -50,7 +50,7 @@ def windings_of(draft: Draft, item: CimObject) -> list[Winding]:
             draft.remark(end, "it has no ratedU, so it has the nominal voltage of its bus")
             kv = draft.kv(bus)
         z_ohm, y_siemens = (complex(end.number(real, 0.0), end.number(imag, 0.0)) for real, imag in ("rx", "gb"))
-        z0_ohm = complex(end.number("r0", 0.0), end.number("x0", 0.0))
+        z0_ohm = complex(end.number("r0", unstated), end.number("x0", unstated))
         windings.append(Winding(end, terminal, bus, kv, z_ohm / kv**2, z0_ohm / kv**2, y_siemens * kv**2, 30 * clock))
     windings.sort(key=lambda winding: -draft.kv(winding.bus))
     for winding, side in zip(windings, ("hv", "lv") if len(ends) == 2 else ("hv", "mv", "lv"), strict=True):
