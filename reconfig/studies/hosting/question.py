@@ -40,6 +40,10 @@ class Capacity(NamedTuple):
         return bool(self.broken["quantity"] != "converged" and self.broken["limit"] not in (LOWEST_PU, HIGHEST_PU))
 
     @property
+    def is_voltage(self) -> bool:
+        return self.broken is not None and self.broken["quantity"] == "vm_pu"
+
+    @property
     def limited_by(self) -> str:
         if (row := self.broken) is None:
             return "nothing"
@@ -55,7 +59,8 @@ class Capacity(NamedTuple):
         limit = f"{side}limit of {row['limit']:g} {_UNITS[row['quantity']]}"
         if self.holds:
             return f"{what}, at its {limit} {case}"
-        return f"{what}, which is at {row['value']:.4g} {case}, and so already breaks its {limit}"
+        value = f"{row['value']:.4g} {_UNITS[row['quantity']].split()[0]}"
+        return f"{what}, which is at {value} {case}, and so already breaks its {limit}"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from reconfig.adapter.columns import numbers
 from reconfig.adapter.model.further_power import cases_of, shares_of
 from reconfig.engines.choice import engine_for
 from reconfig.engines.engine import Engine
@@ -104,6 +105,8 @@ class HostingCapacity(Study):
     @property
     def _sentences(self) -> list[str]:
         said = [f"The further {self._question.kind} is {self._place}.", f"It is limited by {self.limited_by}."]
+        if self._best.is_voltage and not self._question.grid.regulated and _has_taps(self._findings.net):
+            said.append("Taps stay as found. To let them regulate, pass --run-control or --tap-band.")
         if not self._best.holds:
             return [*said, "No switch state found holds the limits in every case."]
         if self._findings.switching.empty:
@@ -185,6 +188,12 @@ def _best_state(question: Question, least_loss: Proposal) -> Best | None:
         grid = grid.with_steps(replace(grid.steps, checked=np.zeros_like(grid.steps.checked)))
     task = replace(task, grid=grid, needs_supply=task.needs_supply | (shares > 0))
     return best_for_capacity(task, question.scenario.options, question.cases_in_arrays, shares, least_loss.mode)
+
+
+def _has_taps(net: pandapowerNet) -> bool:
+    return any(
+        (numbers(net[table], "tap_max") > numbers(net[table], "tap_min")).any() for table in ("trafo", "trafo3w")
+    )
 
 
 def _may_stay(engine: Engine) -> bool:
