@@ -26,7 +26,7 @@ def carried_out(net, result):
 
 
 @pytest.mark.parametrize("by_descent", [False, True])
-@pytest.mark.parametrize("seed", slow_after(2, SETTINGS_SEEDS))
+@pytest.mark.parametrize("seed", slow_after(1, SETTINGS_SEEDS))
 def test_the_plan_is_the_best_combination(seed, by_descent, monkeypatch):
     if by_descent:
         monkeypatch.setitem(tuning._WORK, "normal", 6e4)
@@ -59,6 +59,7 @@ def test_taps_are_refused_without_an_upper_limit(options):
         reconfig.reconfigure(net, adjust=["taps"], **options)
 
 
+@pytest.mark.slow
 def test_the_upper_limit_is_not_broken_to_ease_the_lower():
     net = two_feeders(km=12.0)
     net.bus.loc[2, "max_vm_pu"] = 1.02
@@ -80,6 +81,7 @@ def test_one_setting_holds_the_limits_in_every_step(steps):
     assert state.res_bus.vm_pu.max() <= 1.04
 
 
+@pytest.mark.slow
 def test_controllers_keep_their_taps_while_shunts_are_set():
     DiscreteTapControl(net := settings_grid(0), 0, 1.01, 1.03)
     result = reconfig.reconfigure(net, run_control=True, **BOTH)

@@ -39,7 +39,7 @@ def ring():
     return net
 
 
-@pytest.mark.parametrize("seed", slow_after(4, SEEDS))
+@pytest.mark.parametrize("seed", slow_after(3, SEEDS))
 def test_the_fast_load_flow_settles_where_pandapower_does(seed):
     options = Options(run_control=True)
     scenario = load(regulated_grid(seed), options).engine(options).arrays
@@ -54,7 +54,7 @@ def test_the_fast_load_flow_settles_where_pandapower_does(seed):
         previous = previous if np.isnan(state.loss_kw) else solved
 
 
-@pytest.mark.parametrize("seed", slow_after(2, SEEDS))
+@pytest.mark.parametrize("seed", slow_after(1, SEEDS))
 def test_the_plan_is_the_best_state_under_the_controllers(seed):
     states, result = regulated_states(seed), reconfig.reconfigure(regulated_grid(seed), run_control=True, **LIMITS)
     opened = " ".join(map(str, result.net.line.index[~result.net.line.in_service]))
@@ -102,6 +102,7 @@ def test_each_step_starts_from_the_taps_as_found(ring, steps):
     assert result.loss_kw_after == pytest.approx(np.mean(losses), rel=SAME)
 
 
+@pytest.mark.slow
 def test_taps_act_in_the_study_cases(ring):
     """At the tap for the snapshot, the case would have 1.09 pu."""
     factors = {"pload": 0.1, "qload": 0.1, "Wind_p": 1.0, "PV_p": 1.0, "RES_p": 1.0, "Slack_vm": 1.04}
@@ -126,6 +127,20 @@ def test_the_taps_carry_every_outage_that_they_can(ring):
     assert (table.unsupplied_mw == 0).any()
 
 
+@pytest.mark.slow
+def test_taps_that_hunt_in_one_of_many_steps_are_blamed():
+    """The narrow band holds the voltage of the snapshot, and lies between two taps at a lighter load."""
+    net = two_feeders(km=0.1)
+    regulate(net)
+    DiscreteTapControl(net, 0, net.res_bus.vm_pu[1] - 0.002, net.res_bus.vm_pu[1] + 0.002)
+    scales = np.append(np.ones(39), 0.6)
+    profiles = {("load", name): pd.DataFrame(np.outer(scales, net.load[name])) for name in ("p_mw", "q_mvar")}
+    with pytest.raises(reconfig.ConvergenceError, match=r"do not settle.*narrower than one tap step"):
+        reconfig.reconfigure(net, run_control=True, profiles=profiles, effort="fast")
+    net.load["scaling"] = 0.6
+    assert np.isnan(regulate(net))
+
+
 def test_a_regulator_fed_backwards_is_named_as_worse():
     net = two_feeders(tap_pos=-3, km=2.0)
     net.line.loc[1, "from_bus"] = behind = pp.create_bus(net, 20.0)
@@ -135,7 +150,7 @@ def test_a_regulator_fed_backwards_is_named_as_worse():
     result = reconfig.reconfigure(net, run_control=True, outage={"line": [0]})
     assert result.loss_kw_after == pytest.approx(regulate(state := replayed(net, result)))
     assert state.trafo.tap_pos[1] == 4
-    backwards, last = result._plan.solved.worse
+    backwards, last, *_ = result.to_dict()["decision"]["worse"]
     assert "trafo 1 is fed backwards" in backwards
     assert "trafo 1 is driven to its last tap" in last
 

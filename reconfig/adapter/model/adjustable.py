@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +19,15 @@ from reconfig.adapter.control.changers import (
     tap_tables,
 )
 from reconfig.adapter.control.controls import Controls, has_controller
-from reconfig.adapter.model.branches import TABLES
+from reconfig.adapter.model.branches import TABLES, Branches
 from reconfig.adapter.model.injections import shunt_admittances_mva
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.regulation import edges_of, regulation_of
 from reconfig.adapter.switching import SETTING_COLUMNS
 from reconfig.errors import InputError
 from reconfig.grid.dials import Dials
-from reconfig.grid.model import CLOSED, Grid, components
+from reconfig.grid.model import CLOSED, TRANSFORMER, Grid, components
+from reconfig.grid.regulation import LISTED
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Floats, Ints
 
@@ -60,6 +61,14 @@ class Adjustables:
                 rows.append((table, label, names(net[table], [label])[0], SETTING_COLUMNS[table], device.found, after))
         changes = pd.DataFrame(rows, columns=["element", "index", "name", "setting", "before", "after"])
         return changes.astype({"index": "int64", "before": float, "after": float})
+
+    def mapped_at(self, setting: Ints, found: MappedGrid, branches: Branches) -> MappedGrid:
+        """`found` has the setting as found, and `branches` this one. All limits stay as they are."""
+        nodes, edges, tapped = found.grid.nodes.copy(), found.grid.edges.copy(), branches.edges[found.branch_of_edge]
+        nodes["shunt_pu"] += self.dials.more_shunt_pu(setting)
+        for field in LISTED.names or ():
+            edges[field] = np.where(edges["kind"] == TRANSFORMER, tapped[field], edges[field])
+        return replace(found, grid=replace(found.grid, nodes=nodes, edges=edges))
 
 
 def adjustables_of(

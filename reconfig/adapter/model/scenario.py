@@ -41,7 +41,6 @@ from reconfig.grid.flow.meshed import live_nodes
 from reconfig.grid.flow.series import Scanner
 from reconfig.grid.graphs import without_leaves
 from reconfig.grid.model import CLOSED, NO_RISKS, SAIDI, SAIFI, TRANSFORMER, Grid, Risks, components
-from reconfig.grid.regulation import LISTED
 from reconfig.grid.task import Task
 from reconfig.grid.topology import Topology, topology_of
 from reconfig.options import Options
@@ -215,12 +214,7 @@ class Scenario:
         if not len(settings := self.adjustables.changes(self.net, setting)):
             return self
         apply_settings(net := copy.copy(self.net), settings)
-        nodes, edges = self.mapped.grid.nodes.copy(), self.mapped.grid.edges.copy()
-        nodes["shunt_pu"] += self.adjustables.dials.more_shunt_pu(setting)
-        tapped = branches_of(net, self.limits).edges[self.mapped.branch_of_edge]
-        for field in LISTED.names or ():
-            edges[field] = np.where(edges["kind"] == TRANSFORMER, tapped[field], edges[field])
-        mapped = replace(self.mapped, grid=replace(self.mapped.grid, nodes=nodes, edges=edges))
+        mapped = self.adjustables.mapped_at(setting, self.mapped, branches_of(net, self.limits))
         return replace(self, net=net, mapped=mapped, settings=settings, unadjusted=self)
 
     @property

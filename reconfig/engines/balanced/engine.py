@@ -133,7 +133,7 @@ class BalancedEngine(NetworkEngine):
         scenario = self._scenario
         if scenario.grid.regulated:
             yield from regulators.on_the_taps(scenario, self._taps_as_found, self._taps(mode))
-            if not self.as_found and (why := regulators.why_unsettled(scenario)):
+            if not self.as_found and (why := regulators.why_unsettled(scenario, as_found=True)):
                 yield why
         if self.options.adjust:
             yield from on_the_settings(scenario, mode, solved)
@@ -151,7 +151,7 @@ class BalancedEngine(NetworkEngine):
         return regulators.taps_in(self._scenario.grid, self._scenario.task.scanner, mode)
 
     def failure_advice(self) -> str:
-        return regulators.why_unsettled(self._scenario) or super().failure_advice()
+        return regulators.why_unsettled(self._scenario, as_found=False) or super().failure_advice()
 
     def unchecked(self) -> Iterator[str]:
         scenario = self._scenario

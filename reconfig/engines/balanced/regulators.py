@@ -16,6 +16,7 @@ from reconfig.grid.flow.series import Scanner
 from reconfig.grid.model import CLOSED, Grid, reached
 from reconfig.grid.regulation import MOST_ROUNDS, NO_REGULATION
 from reconfig.grid.scoring.score import DIVERGED
+from reconfig.grid.task import nearest_radial
 from reconfig.support.arrays import Bools, Floats, Modes
 from reconfig.support.threads import Threads
 from reconfig.support.words import listed, span
@@ -108,13 +109,17 @@ def on_the_taps(scenario: Scenario, before: Taps, after: Taps) -> Iterator[str]:
         yield f"The tap changer of {listed(called[rows].tolist())} reaches its last tap, as found and in the plan."
 
 
-def why_unsettled(scenario: Scenario) -> str:
-    """For a grid that has no load flow as found. Empty if it has none with the taps frozen either."""
-    (grid, _), controls = scenario.served_as_found, scenario.baseline.controls
-    if not (controls and grid.regulated and summary_of(replace(grid, regulation=NO_REGULATION), grid.found).converged):
+def why_unsettled(scenario: Scenario, *, as_found: bool) -> str:
+    """Why there is no load flow as found, or else in any plan. Empty if there is none with frozen taps either."""
+    grid, scanner = scenario.served_as_found if as_found else (scenario.grid, scenario.task.scanner)
+    if (controls := scenario.baseline.controls) is None or not grid.regulated:
         return ""
-    narrow = about(
-        scenario.net, narrow_bands(scenario.net, controls), "the band is narrower than one tap step; widen it"
-    )
-    causes = ["Look for controllers that work against each other, or that measure on the wrong side."]
-    return " ".join([f"As found, the tap controllers do not settle within {MOST_ROUNDS} rounds.", *(narrow or causes)])
+    mode = grid.found if as_found else nearest_radial(scenario.task, scenario.task.needs_supply)
+    if not summary_of(frozen := replace(grid, regulation=NO_REGULATION), mode).converged or (
+        scanner and Scanner(frozen, scanner.series).scan(mode, Threads()).step["violation"].max() >= DIVERGED
+    ):
+        return ""
+    net, where = scenario.net, "As found" if as_found else "In those states"
+    narrow = about(net, narrow_bands(net, controls), "the band is narrower than one tap step; widen it")
+    causes = narrow or ["Look for controllers that work against each other, or that measure on the wrong side."]
+    return " ".join([f"{where}, the tap controllers do not settle within {MOST_ROUNDS} rounds.", *causes])

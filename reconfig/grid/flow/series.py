@@ -9,12 +9,15 @@ from scipy.sparse import csr_array
 from reconfig.grid.flow.meshed import frozen_flow, live_nodes
 from reconfig.grid.flow.radial import Flow
 from reconfig.grid.model import Grid, Steps
+from reconfig.grid.scoring.score import DIVERGED
 from reconfig.support.arrays import Complexes, Floats, Ints, Modes, Records
 from reconfig.support.threads import Threads
 from reconfig.thresholds import FEW_STEPS
 
 _NODE_STEPS_PER_TASK = 50_000
 """A scan solves so many at once, which keeps its arrays in the processor's cache."""
+_MOST_UNSOLVED = 2
+"""So many of the steps without a load flow, such as those in which taps hunt, count as the gravest."""
 
 
 @dataclass(frozen=True)
@@ -107,4 +110,5 @@ def _scan(flow: Flow, series: Series, threads: Threads) -> Scan:
     step, loss_pu, worst, item, taps = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     order = np.argsort(-worst["excess"], kind="stable")
     gravest = worst["step"][order[np.sort(np.unique(item[order], return_index=True)[1])]]
+    gravest = np.append(np.flatnonzero(step["violation"] >= DIVERGED)[:_MOST_UNSOLVED], gravest)
     return Scan(step, loss_pu, np.array(list(dict.fromkeys(gravest.tolist())), dtype=np.int64), taps.T)

@@ -14,6 +14,7 @@ from reconfig.adapter.model.baseline import baseline_of
 from reconfig.options import Options
 from tests.grids import empty
 from tests.regulated import regulate, two_feeders
+from tests.slow import slow_after
 
 
 class OwnControl(DiscreteTapControl):
@@ -67,7 +68,7 @@ def test_frozen_taps_stay_the_default_and_the_note_names_the_cure(controlled, op
     assert any("may cure" in note and option in note for note in result.notes)
 
 
-@pytest.mark.parametrize("through_file", [False, True])
+@pytest.mark.parametrize("through_file", slow_after(1, [True, False]))
 def test_other_controllers_are_named_and_never_run(through_file, tmp_path):
     net = two_feeders()
     OwnControl(net, 0, 1.05, 1.07)
@@ -84,6 +85,7 @@ def test_other_controllers_are_named_and_never_run(through_file, tmp_path):
     assert 1.02 < result.net.res_bus.vm_pu[1] < 1.04
 
 
+@pytest.mark.slow
 def test_a_band_across_which_the_tap_hunts_is_refused():
     DiscreteTapControl(net := two_feeders(), 0, 1.02, 1.0201)
     with pytest.raises(reconfig.ConvergenceError, match="trafo, row 0: the tap controller does not settle"):
