@@ -90,7 +90,7 @@ class Estimate:
     dead_mw: float = 0.0
     """The load that is connected, but has no voltage."""
     values: Floats | None = None
-    """By limit: what it applies to, such as a voltage."""
+    """By limit: what it applies to. Over several points it is the lowest of a voltage, and otherwise the highest."""
     other_losses_kw: tuple[float, float] = (0.0, 0.0)
     """The parts of the loss in transformers and in transmission, if a check needs them."""
     parts: tuple[tuple[float, "Estimate"], ...] = ()
@@ -141,6 +141,19 @@ class Solved:
     """Those that a search by engine must heed, the gravest first."""
     scan_error: float | None = None
     """With many steps: the share by which the fast load flow's loss is off in those that the engine solved."""
+
+
+class Particulars(NamedTuple):
+    """What a balanced likeness of a grid needs besides its wiring. Its sites are buses, and its branches edges."""
+
+    demand_mva: Complexes
+    """By pole, at rated voltage."""
+    site: Ints
+    """By limit: that of a voltage; -1 for any other."""
+    branch: Ints
+    """By limit: that of a loading; -1 for any other."""
+    limit: Floats
+    """The lowest voltage, or the highest loading."""
 
 
 class Switched(NamedTuple):
@@ -241,6 +254,10 @@ class Engine(ABC):
     def with_arrays(self, scenario: Scenario) -> Self:
         """The same grid, once a search has revised its `arrays`."""
         return self
+
+    def particulars(self) -> Particulars | None:
+        """None if it has a `likeness` already."""
+        return None
 
     def with_failures(self, before: FailureModel | None = None, after: FailureModel | None = None) -> Self:
         """The same grid, but its `exposure` has these models of the same graph."""

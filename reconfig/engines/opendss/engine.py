@@ -8,7 +8,18 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from reconfig.engines.engine import CRASHES, DIVERGES, TRIPS, Estimate, Limits, Offers, Point, Solved, Switched
+from reconfig.engines.engine import (
+    CRASHES,
+    DIVERGES,
+    TRIPS,
+    Estimate,
+    Limits,
+    Offers,
+    Particulars,
+    Point,
+    Solved,
+    Switched,
+)
 from reconfig.engines.gauges import OPTIONS_BY_PHASE
 from reconfig.engines.opendss import remarks, studies
 from reconfig.engines.opendss.cases import cases_of
@@ -16,7 +27,7 @@ from reconfig.engines.opendss.circuit import Circuit, State
 from reconfig.engines.opendss.exposure import OpenDssExposure
 from reconfig.engines.opendss.layout import layout_of
 from reconfig.engines.opendss.nodal import nodal_of
-from reconfig.engines.opendss.profiles import MODES, steps_of
+from reconfig.engines.opendss.profiles import MODES, own_demand_mva, steps_of
 from reconfig.engines.opendss.results import Results
 from reconfig.engines.opendss.session import Clock, Moment
 from reconfig.engines.opendss.solver import ESTIMATE, Reading
@@ -33,7 +44,7 @@ from reconfig.options import Elements, Options
 from reconfig.records import Layout
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
 
-_STEP_WORK, _STEP_WORK_PER_POLE = 600.0, 3.0
+_STEP_WORK, _STEP_WORK_PER_POLE = 600.0, 6.0
 """In the units of `Estimate`."""
 
 
@@ -105,6 +116,16 @@ class OpenDssEngine(PhasedEngine):
 
     def mode_of(self, closed: Bools) -> Modes:
         return np.where(closed, CLOSED, OFF).astype(np.int8)
+
+    def particulars(self) -> Particulars:
+        gauges, (site, branch) = self.gauges, np.full((2, len(self.is_voltage)), -1)
+        site[gauges.is_voltage], branch[gauges.is_loading] = self._results.meters.load_bus, np.arange(len(self.found))
+        demand_mva = (
+            self.timetable.demand_pu(np.array([self.own_point]))[:, 0]
+            if self.timetable
+            else own_demand_mva(self.network)
+        )
+        return Particulars(demand_mva, site, branch, np.where(gauges.is_voltage, gauges.low, gauges.high))
 
     def switched(self, opened: Elements, closed: Elements) -> Switched:
         state, forbidden, needless = switched_by_hand(

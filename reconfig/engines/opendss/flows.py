@@ -14,6 +14,8 @@ from reconfig.files.opendss.engine import package
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.support.arrays import Complexes, Floats
 
+_LARGE_NODES, _FOR_MANY_STEPS = 1000, 1e-5
+"""A model with more nodes than the first has the second for a tolerance when it goes through steps."""
 _held = threading.local()
 """The model, and the sessions that are kept, by their purpose."""
 
@@ -77,8 +79,9 @@ def fresh(
         _held.sessions["check"] = Session(_held.model, "check", clock)
         _held.sessions["check"].run(commands)
     session, readings = _held.sessions["check"], list[Reading]()
+    tolerance = _FOR_MANY_STEPS if len(moments) > 1 and session.circuit.NumNodes > _LARGE_NODES else TIGHT
     for moment in moments:
-        if not session.solve(TIGHT, LOOSE, at=moment):
+        if not session.solve(tolerance, LOOSE, at=moment):
             break
         readings.append(_reading(session, percent_per_a, whole=True, named=not readings))
     return readings

@@ -19,7 +19,7 @@ from reconfig.files.opendss.syntax import quoted
 from reconfig.files.source import suggestion
 from reconfig.grid.flow.series import Series
 from reconfig.options import Options
-from reconfig.support.arrays import Floats
+from reconfig.support.arrays import Complexes, Floats
 
 MODES = {"daily": (24, 60), "yearly": (8760, 900)}
 """The hours that each spans, and its shortest step in seconds."""
@@ -63,7 +63,7 @@ def steps_of(network: Network, options: Options) -> Steps | None:
 
 def _own(network: Network, mode: str) -> Steps:
     survey, (span_h, shortest_s) = network.survey, MODES[mode]
-    if not (shapes := {name: shape for name, shape in survey.shapes.items() if len(shape.p)}):
+    if not (shapes := survey.shapes):
         hint = ", or use 'yearly'" * any(unit.yearly for unit in survey.units)
         raise InputError(f"profiles is {mode!r}, but nothing in the model follows a {mode} shape. Leave it out{hint}.")
     step_s = math.gcd(24 * 3600, *(_interval_s(shape) for shape in shapes.values()))
@@ -164,6 +164,11 @@ def _named(units: Sequence[Unit], key: tuple[str, str], names: pd.Index) -> list
             raise InputError(f"Profile {key}: {given!r} fits {own[0].label} and {own[1].label}. Write one of those.")
         found.append(own[0])
     return found
+
+
+def own_demand_mva(network: Network) -> Complexes:
+    """By pole, in the snapshot."""
+    return _demand(network, [], np.zeros((1, 1)), np.ones(1))[0].base_pu
 
 
 def _drawn_mva(unit: Unit) -> complex:

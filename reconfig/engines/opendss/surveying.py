@@ -130,8 +130,9 @@ def _supplier(active: Any, element: Element, gen_mult: float) -> Supplier:
 
 def _shape(shape: Any) -> Shape:
     p, q = np.array(shape.Pmult), np.array(shape.Qmult)
+    p = p if shape.Npts else np.ones(1)  # As the engine reads a shape without points.
     has_q = len(q) == len(p) and (len(q) > 1 or q.any())
-    return Shape(shape.HrInterval, np.array(shape.TimeArray), p[: shape.Npts], q if has_q else None, shape.UseActual)
+    return Shape(shape.HrInterval, np.array(shape.TimeArray), p, q if has_q else None, shape.UseActual)
 
 
 def _failure_data(circuit: Any) -> FailureData:

@@ -14,7 +14,7 @@ from reconfig.engines.engine import Engine, Estimate, Focus, LimitKey, Point, So
 from reconfig.engines.gauges import Gauges
 from reconfig.engines.phased.fault_sketch import FaultSketch
 from reconfig.engines.phased.marginal import Nodal
-from reconfig.engines.phased.scan import MOST_SAMPLED, NoLoadFlowError, Run, Scan, scan_all, scan_sample
+from reconfig.engines.phased.scan import NoLoadFlowError, Run, Scan, sample_size, scan_all, scan_sample
 from reconfig.engines.phased.sketch import Tree, sketch_of
 from reconfig.engines.phased.tally import Tally
 from reconfig.engines.phased.timetable import Timetable
@@ -23,8 +23,6 @@ from reconfig.grid.model import CLOSED
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
 
-MOST_WORK_FOR_ALL_STEPS = 1e6
-"""In the units of `Estimate`. Beyond this, and beyond the size of a sample, only a sample of the steps is solved."""
 _MOST_KEPT = 4
 """The checks that are remembered, since the search asks for some before they are confirmed."""
 
@@ -100,7 +98,7 @@ class PhasedEngine(Engine):
         parts = tuple((weight, flow) for weight, flow in zip(focus.weights, flows, strict=False) if weight)
         loss_kw = sum(weight * flow.loss_kw for weight, flow in parts)
         found = Estimate(work, loss_kw, tally.overall(), tally.excess, service=tally.service, dead_mw=tally.dead_mw)
-        return replace(found, parts=parts)
+        return replace(found, values=tally.values(), parts=parts)
 
     def estimate_faults_ka(self, mode: Modes) -> Floats:
         return self._fault_sketch.least_ka(mode == CLOSED)
@@ -160,7 +158,7 @@ class PhasedEngine(Engine):
     def _solves_all_steps(self) -> bool:
         if self.timetable is None or self.timetable.in_order:
             return True
-        return (steps := len(self.timetable.hours)) <= MOST_SAMPLED or steps * self.step_work <= MOST_WORK_FOR_ALL_STEPS
+        return sample_size(len(self.timetable.hours), self.step_work) == len(self.timetable.hours)
 
     def _checked(self, mode: Modes | None) -> Solved | None:
         if (solved := self._snapshot(mode)) is None:
@@ -193,7 +191,8 @@ class PhasedEngine(Engine):
         if self._solves_all_steps:
             scan = scan_all(run, timetable, tally)
         else:
-            scan = scan_sample(run, timetable, sketch_of(self._tree(mode), timetable), tally)
+            size = sample_size(len(timetable.distinct), self.step_work)
+            scan = scan_sample(run, timetable, sketch_of(self._tree(mode), timetable), tally, size)
         count = len(tally.losses_kw)
         verified, error = self._verified(mode, tally, scan)
         distribution, transformers, transmission = np.average(scan.losses_kw, axis=0, weights=hours).tolist()

@@ -1,6 +1,7 @@
 """A linear picture of one state, along the tree of its wires. It only chooses what an engine is asked to solve."""
 
 from functools import cached_property
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,6 @@ from reconfig.support.arrays import Complexes, Floats, Ints
 
 _ENTRIES_AT_ONCE = 2_000_000
 """Poles times steps."""
-_PEAKS = 24
-"""The steps that are named for the loadings, and half as many for each side of the voltage."""
 
 
 class Tree:
@@ -51,7 +50,7 @@ class Sketch(NamedTuple):
     signs: Floats
     """By distinct step: the loss, the net demand, the highest loading, and the greatest drop and rise of a voltage."""
     peaks: Ints
-    """Rows of that: where the most loaded branches, and the lowest and highest voltages, have their worst."""
+    """Rows of that: where single loadings and voltages have their worst, the gravest first."""
 
 
 def sketch_of(tree: Tree, timetable: Timetable) -> Sketch:
@@ -76,8 +75,8 @@ def sketch_of(tree: Tree, timetable: Timetable) -> Sketch:
             each.add(values, begin)
         loss = np.einsum("ij,ij->j", across, current.conj()).real
         signs.append([loss, timetable.total_mw[part], loading.max(axis=0), drop.max(axis=0), -drop.min(axis=0)])
-    gravest = [each.gravest()[:most] for each, most in zip(peaks, (_PEAKS, _PEAKS // 2, _PEAKS // 2), strict=True)]
-    return Sketch(np.hstack(signs).T, np.unique(np.concatenate(gravest)))
+    in_turn = chain.from_iterable(zip_longest(*(each.gravest() for each in peaks)))
+    return Sketch(np.hstack(signs).T, np.array([row for row in dict.fromkeys(in_turn) if row is not None]))
 
 
 class _Peaks:
@@ -91,5 +90,5 @@ class _Peaks:
         higher = (value := values[np.arange(len(column)), column]) > self._value
         self._value[higher], self._column[higher] = value[higher], first_column + column[higher]
 
-    def gravest(self) -> Ints:
-        return np.array(list(dict.fromkeys(self._column[np.argsort(-self._value)].tolist())), dtype=np.int64)
+    def gravest(self) -> list[int]:
+        return list(dict.fromkeys(self._column[np.argsort(-self._value)].tolist()))

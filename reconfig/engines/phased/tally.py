@@ -9,6 +9,7 @@ from reconfig.engines.engine import Estimate, Point
 from reconfig.engines.gauges import Gauges
 from reconfig.engines.soundness import Service
 from reconfig.records import Figures
+from reconfig.support.arrays import Floats
 
 
 class Tally:
@@ -40,6 +41,10 @@ class Tally:
         self.losses_kw[point] = (flow.loss_kw - sum(flow.other_losses_kw), *flow.other_losses_kw)
         self.extremes[point], self.dead_mw = flow.extremes, max(self.dead_mw, flow.dead_mw)
         self.service = self.service.or_worse(flow.service) if self.service else flow.service
+
+    def values(self) -> Floats:
+        """As in `Estimate`."""
+        return np.where(self._gauges.is_voltage, self._low, self._high)
 
     def overall(self) -> tuple[float, float, float]:
         """As `Estimate.extremes`."""

@@ -12,7 +12,7 @@ from reconfig.grid.task import require_operations
 from reconfig.options import Options
 from reconfig.search.by_engine.census import allowed_states
 from reconfig.search.by_engine.explorer import Explorer
-from reconfig.search.by_engine.likeness import proposed_by_likeness
+from reconfig.search.by_engine.likeness import by_likeness
 from reconfig.search.by_engine.restoration import restored_in_part
 from reconfig.search.by_engine.shortening import TrialShortcuts
 from reconfig.search.by_engine.stand_in import proposed
@@ -120,9 +120,9 @@ class Search:
         return None if closed is None else explorer.allowed_trial(closed, base.loops)
 
     def _by_likeness(self, best: Trial, goal: Goal) -> Trial:
-        if self.exhaustive or (trial := proposed_by_likeness(self.explorer, best, goal, self._options)) is None:
-            return best
-        return min(best, self._descended(trial, goal), key=goal.of)
+        for trial in () if self.exhaustive else by_likeness(self.explorer, best, goal, self._options):
+            best = min(best, self._descended(trial, goal), key=goal.of)
+        return best
 
     def _count_allowed(self) -> int | None:
         """It also solves any that the moves have missed."""

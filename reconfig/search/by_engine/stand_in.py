@@ -9,13 +9,13 @@ import numpy as np
 
 from reconfig.engines.wiring import ROTATION, Wiring
 from reconfig.errors import InputError
-from reconfig.grid.flow.meshed import JOINT_PU
-from reconfig.grid.model import CLOSED, OFF, Grid, Steps, plain_edges, plain_nodes, sum_by
+from reconfig.grid.model import Steps, sum_by
 from reconfig.grid.task import Task
 from reconfig.grid.topology import topology_of
 from reconfig.options import Options
 from reconfig.search.arrays.least_cost import least_cost
-from reconfig.support.arrays import Bools, Complexes, Floats, Ints
+from reconfig.search.by_engine.skeleton import Skeleton
+from reconfig.support.arrays import Bools, Complexes, Floats
 
 _SEQUENCES = np.stack([ROTATION.conj(), ROTATION, np.ones(3)], axis=1) / 3
 """By phase: its share in the positive, the negative and the zero sequence."""
@@ -34,60 +34,25 @@ def proposed(wiring: Wiring, closed: Bools, current_pu: Complexes, options: Opti
     movable = wiring.operable & (width > 0) & (width == width[wiring.operable].max(initial=0))
     if not (movable & ~closed).any():
         return None
-    wires = wires[(closed | movable)[wiring.branch[wires]]]
-    sites, ends = np.unique(wiring.site[[wiring.first[wires], wiring.second[wires]]], return_inverse=True)
-    ends = ends.reshape(2, -1)
-    own = np.where(movable[wiring.branch[wires]], wiring.branch[wires], -1)
-    (first, second, switch), edge = np.unique(np.vstack([np.sort(ends, axis=0), own]), axis=1, return_inverse=True)
-    z1_pu, z0_pu = _sequence_impedances(wiring, wires, edge := edge.ravel())
-    edges = plain_edges(np.where(abs(z1_pu) > abs(JOINT_PU), z1_pu, JOINT_PU))
-    edges["from_node"], edges["to_node"] = first, second
-    edges["downward"][edge] = wiring.downward[wires] * np.where(ends[0] < ends[1], 1, -1)
-    if rated:
-        most_pu = 3 * _LIGHTENED * wiring.max_current_pu[wiring.branch[wires]]
-        edges["max_from_pu"][edge] = edges["max_to_pu"][edge] = most_pu
-
+    skeleton = Skeleton(wiring, wires := wires[(closed | movable)[wiring.branch[wires]]], movable)
+    ends, edge, size = skeleton.ends, skeleton.edge, len(skeleton.sites)
     flowing, points = current_pu[wires] * closed[wiring.branch[wires], None], current_pu.shape[1]
     shares = (flowing[:, :, None] * _SEQUENCES[wiring.phase[wiring.first[wires]], None]).reshape(len(wires), -1)
-    drawn_pu = sum_by(ends[1], shares, len(sites)) - sum_by(ends[0], shares, len(sites))
-    slack = np.isin(sites, wiring.site[wiring.source])
-    drawn_pu[slack] = 0
+    drawn_pu = sum_by(ends[1], shares, size) - sum_by(ends[0], shares, size)
+    drawn_pu[skeleton.slack] = 0
     use = np.asarray(np.bincount(edge, (abs(flowing) ** 2).sum(axis=1)), dtype=float)
-    weight = np.tile([1.0, 1.0, _zero_sequence_weight(z1_pu, z0_pu, use)], points)
+    weight = np.tile([1.0, 1.0, _zero_sequence_weight(skeleton.z1_pu, skeleton.z0_pu, use)], points)
     steps = Steps(3 * _LIGHTENED * drawn_pu.conj(), weight, np.tile([True, False, False], points))
-
-    operations, is_switch = np.tile(np.array([0, -1, -1, -1], np.int8), (len(edges), 1)), switch >= 0
-    cost, found = wiring.operations[switch[is_switch]], wiring.found[switch[is_switch]]
-    operations[is_switch, CLOSED], operations[is_switch, OFF] = cost * ~found, cost * found
-    nodes, held = plain_nodes(len(sites)), np.where(slack, 1.0, np.nan)
-    nodes["constant_current"], nodes["busbar"] = 1 + 1j, slack
-    grid = Grid(nodes, edges, operations, steps, np.zeros_like(slack), slack, held, held + 0j)
-
-    elsewhere = wiring.operations_of(np.where(movable, wiring.found, closed))
-    settings = Options(
-        effort=options.effort,
-        seed=options.seed,
-        threads=options.threads,
-        max_operations=None if options.max_operations is None else options.max_operations - elsewhere,
-        operation_cost_kw=options.operation_cost_kw * _LIGHTENED**2,
-    )
-    load_mw, unrated = np.abs(steps.demand_pu[:, 0].real), np.full((len(edges), 2), np.inf)
-    task = Task(grid, topology_of(grid), load_mw, np.ones_like(slack), False, 0, unrated, grid, None)
+    grid = skeleton.grid(skeleton.z1_pu, steps)
+    if rated:
+        most_pu = 3 * _LIGHTENED * wiring.max_current_pu[wiring.branch[wires]]
+        grid.edges["max_from_pu"][edge] = grid.edges["max_to_pu"][edge] = most_pu
+    load_mw, unrated = np.abs(steps.demand_pu[:, 0].real), np.full((len(grid.edges), 2), np.inf)
+    task = Task(grid, topology_of(grid), load_mw, np.ones(size, dtype=bool), False, 0, unrated, grid, None)
     try:
-        mode = least_cost(task, settings).mode
+        return skeleton.closed_in(least_cost(task, skeleton.settings(options, closed, _LIGHTENED**2)).mode, closed)
     except InputError:  # Seen by bus, it takes more operations to be radial than it does by phase.
         return None
-    closed = closed.copy()
-    closed[switch[is_switch]] = mode[is_switch] == CLOSED
-    return closed
-
-
-def _sequence_impedances(wiring: Wiring, wires: Ints, edge: Ints) -> tuple[Complexes, Complexes]:
-    """By edge, as if it had three phases like those it has. Three times the power base is a third of the impedance."""
-    z_pu, count = wiring.z_pu[wires][:, wires], np.bincount(edge)
-    own = sum_by(edge, z_pu.diagonal(), len(count)) / count
-    mutual = (sum_by(edge, z_pu.sum(axis=1), len(count)) / count - own) / np.maximum(count - 1, 1)
-    return (own - mutual) / 3, (own + 2 * mutual) / 3
 
 
 def _zero_sequence_weight(z1_pu: Complexes, z0_pu: Complexes, use: Floats) -> float:
