@@ -80,6 +80,8 @@ class _Likeness:
         """By edge: the current at a loading of 100 %."""
         self._low_pu = np.full(size, -np.inf)
         np.maximum.at(self._low_pu, *self._by_node(particulars.limit - goal.tolerated))
+        self._offset_pu = np.full(size, np.nan)
+        """By node: how much higher its voltage is than the engine's, where that has been seen."""
 
     def calibrate(self, closed: Bools) -> None:
         engine, grid, particulars = self._explorer.engine, self._grid, self._particulars
@@ -94,13 +96,15 @@ class _Likeness:
         room_pu = np.full(len(voltage_pu), np.inf)
         np.fmin.at(room_pu, *self._by_node(values - particulars.limit + self._goal.tolerated))
         known = np.isfinite(room_pu + abs(voltage_pu))
-        self._low_pu[known] = abs(voltage_pu[known]) - room_pu[known]
+        self._offset_pu[known] = abs(voltage_pu[known]) - room_pu[known] - self._low_pu[known]
 
     def proposed(self, options: Options) -> Bools | None:
         grid, skeleton, goal = self._grid, self._skeleton, self._goal
         most_pu = self._rated_pu * self._by_edge(self._particulars.limit * (1 + goal.tolerated)) / 100 * (1 - _SPARE)
         grid.edges["max_from_pu"] = grid.edges["max_to_pu"] = np.nan_to_num(most_pu, nan=np.inf, posinf=np.inf)
-        grid.nodes["min_vm_pu"] = np.where(grid.slack, -np.inf, self._low_pu + _SPARE / 10)
+        seen = np.isfinite(self._offset_pu)
+        offset_pu = np.where(seen, self._offset_pu, np.median(self._offset_pu[seen]) if seen.any() else 0.0)
+        grid.nodes["min_vm_pu"] = np.where(grid.slack, -np.inf, self._low_pu + offset_pu + _SPARE / 10)
         grid = replace(grid, risks=self._risks() if self._counts_risks else NO_RISKS)
         needs_supply, rated_pu = (
             self._load_mw > 0 if options.outage else self._equipped,
