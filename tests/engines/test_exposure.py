@@ -165,6 +165,22 @@ def test_fault_currents_and_prices_are_those_of_opendss(seed, tmp_path):
         assert prices[bus] == pytest.approx(1e3 * slope, rel=0.05)  # Loads in delta count as in wye.
 
 
+def test_storage_is_left_out_of_the_greatest_fault_current(tmp_path):
+    plain, stored = (run(ring(tmp_path, more))[0].fault_levels() for more in ("", "new storage.s bus1=b kv=12.47"))
+    assert stored.busbars["greatest_ka_before"].tolist() == pytest.approx([2000 / 12.47 / 3**0.5], rel=1e-3)
+    assert not plain.missing and "Storage.s: left out" in stored.missing[0]
+
+
+@pytest.mark.slow
+def test_rough_fault_currents_lead_to_the_same_plan(tmp_path, monkeypatch):
+    master = (feeder := random_feeder(3)).write(tmp_path)
+    most_ka = max(min(least_fault_currents_ka(master, feeder.plan(state)).values()) for state in feeder.states())
+    exact, _ = run(master, ignore_limits=True, min_fault_ka=0.99 * most_ka)
+    monkeypatch.setattr("reconfig.search.by_engine.risks._MOST_WORK_TO_STUDY", 0)
+    rough, _ = run(master, ignore_limits=True, min_fault_ka=0.99 * most_ka)
+    assert rough.ok and rough.loss_kw_after == pytest.approx(exact.loss_kw_after)
+
+
 def test_the_plan_is_checked_at_other_loads_and_can_be_held_there(tmp_path):
     sunny = "open line.Tie term=1\nnew pvsystem.p bus1=c kv=12.47 kva=5000 pmpp=5000 irradiance=0.01\n"
     master = ring(tmp_path, sunny + "line.TieSpan.normamps=200")

@@ -229,6 +229,18 @@ def test_an_outage_is_isolated_and_what_can_be_is_restored(tmp_path):
     assert len(lost.switching_order()) == len(lost.switching)
 
 
+def test_an_outage_may_leave_an_island_with_no_way_to_earth(tmp_path):
+    island = """\
+open line.Tie term=1
+new transformer.u buses=[c d] conns=[delta wye] kvs=[12.47 .4] kvas=[250 250]
+new line.street bus1=d bus2=e r1=1 x1=0 r0=1 x0=0 c1=0 c0=0 length=1
+new line.lane bus1=e bus2=f r1=1 x1=0 r0=1 x0=0 c1=0 c0=0 length=1
+new load.house bus1=e.1.2 phases=1 kv=.4 kw=1"""
+    result, circuit = run(ring(tmp_path, island), outage={"transformer": ["u"]})
+    assert result.after.unsupplied_mw == pytest.approx(0.001)
+    assert result.loss_kw_after == pytest.approx(loss_kw(circuit), rel=1e-5)
+
+
 def test_load_is_shed_for_a_limit_only_if_restoring_it_breaks_that(tmp_path):
     weak = ring(tmp_path, "open line.Tie term=1\nline.TieSpan.normamps=160\nline.Head.normamps=175")
     result, circuit = run(weak, outage={"line": ["West"]})

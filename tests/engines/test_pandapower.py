@@ -161,6 +161,54 @@ def test_a_load_that_runpp_3ph_would_leave_out_is_solved():
     assert any("neither wye nor delta" in caution for caution in found.cautions)
 
 
+@pytest.mark.slow
+def test_restoration_is_as_good_as_the_balanced_search(tmp_path):
+    """Each load is balanced, so all three models agree. The line limits what the other substation can take over."""
+    net = random_grid(3, buses=40, ties=8)
+    net.line = net.line.assign(c_nf_per_km=0.0, c0_nf_per_km=0.0)
+    net.line[["r0_ohm_per_km", "x0_ohm_per_km"]] = 3 * net.line[["r_ohm_per_km", "x_ohm_per_km"]].to_numpy()
+    net.ext_grid = net.ext_grid.assign(**SOURCE)
+    pp.runpp(net, numba=False)
+    net.line["max_i_ka"], outage = 1.05 * net.res_line["i_ka"].max(), {"line": [int(net.res_line["i_ka"].idxmax())]}
+    split = copy.deepcopy(net)
+    for load in net.load.itertuples():
+        thirds = {
+            f"{kind}_{phase}_{unit}": value / 3
+            for phase in "abc"
+            for kind, unit, value in (("p", "mw", load.p_mw), ("q", "mvar", load.q_mvar))
+        }
+        pp.create_asymmetric_load(split, load.bus, **thirds)
+    more = (
+        opening(net.line.index[~net.line["in_service"]])
+        + f"\nbatchedit line..* normamps={1e3 * net.line['max_i_ka'][0]}"
+    )
+    (master := as_script(split, tmp_path)).write_text(f"{master.read_text()}\n{more}\n")
+    limits = {"outage": outage, "vmin": float(net.res_bus["vm_pu"].min()) - 0.002}
+    balanced = reconfig.reconfigure(net, **limits)
+    assert 0 < balanced.restored_mw < balanced.interrupted_mw
+    for grid, options in ((net, {"three_phase": True}), (reconfig.read_grid(master), {})):
+        result = reconfig.reconfigure(grid, **limits, **options)
+        assert result.restored_mw >= 0.99 * balanced.restored_mw and not result.after.violations
+
+
+@pytest.mark.slow
+def test_a_network_has_fault_currents_and_study_cases_phase_by_phase():
+    net = village("Dyn")
+    pp.create_sgen(net, net.bus.index[-1], 0.02, scaling=0.1)
+    data = {"source_sc_min_mva": 50, "source_rx": 0.1, "line_end_temp_degree": 80}
+    result = reconfig.reconfigure(net, three_phase=True, enforce_study_cases=True, min_fault_ka=1e-3, **data)
+    other = copy.deepcopy(result.net)
+    other.sgen["scaling"] = 0.0
+    lowest = by_pandapower(other)[0].res_bus_3ph.filter(regex="^vm_").min().min()
+    assert result.operating_points.set_index("case")["min_vm_pu_after"]["no generation"] == pytest.approx(
+        lowest, abs=1e-5
+    )
+    balanced = reconfig.reconfigure(net, max_operations=0, ignore_limits=True, **data).fault_levels().buses
+    assert result.fault_levels().buses["least_ka_before"].tolist() == pytest.approx(
+        balanced["least_ka_before"].tolist()
+    )
+
+
 def test_what_cannot_be_solved_phase_by_phase_is_refused_by_name():
     net = village("Dyn")
     net.line.loc[3, "x0_ohm_per_km"], net.trafo.loc[1, "vector_group"] = np.nan, "Dd"

@@ -83,6 +83,9 @@ class OpenDssEngine(PhasedEngine):
         if self._found:
             self._results.found = self._found.service
             self.cautions += tuple(remarks.without_voltage(survey, self._found.service, self.gauges))
+        if options.outage and self._found and not self.estimate(self.found).converged:
+            circuit.orders.clears_dead_areas = True
+            circuit.orders.clears_dead_areas = self.estimate(self.found).converged
         self.before = self._found.net if self._found else self._results.outline(circuit.state(None))
 
     @classmethod

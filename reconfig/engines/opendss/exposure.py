@@ -17,6 +17,7 @@ from reconfig.errors import InputError
 from reconfig.grid.scoring.reliability import FailureModel
 from reconfig.options import Elements
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
+from reconfig.support.words import listed
 
 _WORK_PER_BUS, _WORK_PER_PAIR_OF_POLES = 60.0, 0.03
 """Of a fault study, in the units of `Estimate`. It solves the whole grid once for each pole."""
@@ -89,6 +90,11 @@ class OpenDssExposure(Exposure):
         if (key := None if mode is None else mode.tobytes()) not in self._least_ka:
             self._least_ka[key] = self._studied(mode, case, None)
         return self._least_ka[key]
+
+    def left_out(self) -> list[str]:
+        names = [unit.label for unit in self._network.survey.suppliers if unit.kind == "storage"]
+        why = "left out of the greatest fault current, which may be higher, as OpenDSS's fault study fails on storage."
+        return [f"{listed(names)}: {why}"] if names else []
 
     def assumption(self) -> str:
         return super().assumption() + " Each line that leaves a substation or a transformer counts as protected."

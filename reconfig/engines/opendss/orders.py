@@ -28,6 +28,8 @@ class Orders:
         self._network = network
         self._survey, self._branches, self._guards = survey, survey.branches, survey.guards
         self._generators = [(unit, network.live_poles(unit)) for unit in survey.shunts if unit.kind in GENERATORS]
+        self.clears_dead_areas = False
+        """Whether all in them is disabled. One without any way to earth leaves OpenDSS with no solution."""
         sources = enumerate(unit for unit, _ in survey.sources)
         self._lost_sources = {row: unit for row, unit in sources if isolation.zone[network.buses[unit.terminals[0][0]]]}
 
@@ -61,9 +63,18 @@ class Orders:
         return [command for row in rows for command in self._commands(row, close=bool(new[row]))]
 
     def tripped(self, fed: Bools, lit: Bools) -> list[Element]:
-        """The generators that lose their supply. Left connected, they would keep the load flow from converging."""
-        lost = lit & ~fed
-        return [unit for unit, poles in self._generators if lost[poles].any()] if lost.any() else []
+        """What loses its supply and is disabled: generators at least, as they would keep the load flow unsettled."""
+        if not (lost := lit & ~fed).any():
+            return []
+        units, network = [unit for unit, poles in self._generators if lost[poles].any()], self._network
+        if self.clears_dead_areas:
+            others = (
+                unit for unit in (*self._survey.loads, *self._branches) if unit.enabled and unit.key not in self._guards
+            )
+            for unit in others:
+                poles = [pole for end in range(len(unit.terminals)) for pole in network.live_poles(unit, end)]
+                units += [unit] * bool(poles and lost[poles].all())
+        return units
 
     def joined(self, closed: Bools) -> Bools:
         """By branch and end. A line that is open at one end is still live from the other."""

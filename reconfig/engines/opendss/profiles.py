@@ -89,6 +89,8 @@ def _own(network: Network, mode: str) -> Steps:
     hours, values = np.full(len(times_h), step_h), np.column_stack(columns)
     demand, load_mw = _demand(network, effects, values, hours)
     words = f"the mode {mode}, in {len(hours):,} steps of {step_h:.4g} h with the model's own shapes"
+    if step_s < shortest_s:
+        words += " (some have points in between, whose peaks are missed)"
     on_storage = (
         "Storage is dispatched as the model says, and the check solves every step in its order, so that the charge "
         "carries over. The search sees only some steps, with the charge that the model starts with."

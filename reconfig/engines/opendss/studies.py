@@ -32,19 +32,18 @@ class Admittances(NamedTuple):
 
 
 def fault_currents_ka(commands: Sequence[str], buses: Sequence[Terminal], greatest: bool) -> Floats | None:
-    """For each bus with its phases. It is the engine's fault study without loads, for just these buses.
+    """For each bus with its phases. It is the engine's fault study without loads and storage, for just these buses.
 
     The least is without generators too. None if the load flow that the study starts from does not converge.
     """
     session = Session(held_model(), "check")
     circuit = session.circuit
     session.run([*commands, "set controlmode=off"])
-    has_infeed = greatest and any(session.names(kind) for kind in _INFEED)
-    if has_infeed:  # Machines take their state from a load flow.
+    _disable(session, "load", "fault", "storage", *(() if greatest else _INFEED))  # The engine crashes on storage.
+    if greatest and any(session.names(kind) for kind in _INFEED):  # Machines take their state from a load flow.
         if not session.solve(LOOSE):
             return None
         session.enter_mode("faultstudy")
-    _disable(session, "load", "fault", *(() if greatest else _INFEED))
     circuit.Solution.LoadModel = _AS_ADMITTANCES
     circuit.Solution.SolveDirect()
     by_bus: dict[str, dict[int, complex]] = {}  # In the order of the bus's matrix, which is not that of `Bus.Nodes`.
