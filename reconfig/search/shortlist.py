@@ -89,6 +89,8 @@ class Shortlist(ABC):
     """Whether no other state is allowed."""
     proved_among: int | None = None
     """The number of allowed states, if it has solved them all on an exact model."""
+    exact_within: float = EXACT
+    """The share of the loss by which the check may differ from the search, if that proof is to hold."""
     stages: list[tuple[str, float]]
     """The loss after each stage but the last, by the search's load flow."""
     last_stage: str = "refined"

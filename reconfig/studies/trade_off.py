@@ -1,6 +1,5 @@
 """The trade-off between loss and interruptions."""
 
-import warnings
 from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
@@ -10,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from reconfig.engines.choice import AnyGrid
-from reconfig.errors import InputError, ReconfigWarning
-from reconfig.options import Options, reliability
+from reconfig.errors import InputError
+from reconfig.options import Options, base_options, reliability
+from reconfig.pipeline.names import cautions_of, warn_of_cautions
 from reconfig.pipeline.notes import loss_kw_before
 from reconfig.pipeline.stages import findings_of, load
 from reconfig.report.notebook import table_html
 from reconfig.report.summary import text_table
 from reconfig.result import Result
 from reconfig.search.front import POSITIONS, Index, Point, front
-from reconfig.support.declared import Takes, declared, filled
+from reconfig.support.declared import Takes, filled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,7 @@ class TradeOff:
         self.notes = (
             f"These plans are the best found, by {flow}. {engine.name} checks the one you choose.",
             *engine.assumptions(),
-            *engine.cautions,
+            *cautions_of(engine),
         )
 
     def result(self, plan: int) -> Result:
@@ -91,12 +91,11 @@ def trade_off(net: AnyGrid, **options: Any) -> TradeOff:
     Takes the options of `reconfigure`, but for `outage`, `objective`, `saving_share` and a limit on the index.
     """
     study = filled(TradeOffOptions, options, "trade_off")
-    settings, index = Options(**{name: getattr(study, name) for name in declared(Options)}), study.index
+    settings, index = base_options(study), study.index
     for name in {"outage", "objective", "saving_share", f"max_{index}"} & settings.given.keys():
         raise InputError(f"A trade-off of the loss against {index} cannot take {name}; leave it out.")
     if settings.method != "refined":
         raise InputError("A trade-off has to move customers between substations; use method='refined'.")
     engine = load(net, settings).engine(settings)
-    for caution in engine.cautions:
-        warnings.warn(caution, ReconfigWarning, stacklevel=2)
+    warn_of_cautions(engine)
     return TradeOff(front(engine, index, study.plans), index)

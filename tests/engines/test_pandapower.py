@@ -163,13 +163,14 @@ def test_a_load_that_runpp_3ph_would_leave_out_is_solved():
 
 @pytest.mark.slow
 def test_restoration_is_as_good_as_the_balanced_search(tmp_path):
-    """Each load is balanced, so all three models agree. The line limits what the other substation can take over."""
-    net = random_grid(3, buses=40, ties=8)
+    """Each load is balanced, so all three models agree. The ties are too weak for all that is cut off."""
+    net = random_grid(3, buses=40, ties=8, scale=0.1)
     net.line = net.line.assign(c_nf_per_km=0.0, c0_nf_per_km=0.0)
     net.line[["r0_ohm_per_km", "x0_ohm_per_km"]] = 3 * net.line[["r_ohm_per_km", "x_ohm_per_km"]].to_numpy()
     net.ext_grid = net.ext_grid.assign(**SOURCE)
     pp.runpp(net, numba=False)
-    net.line["max_i_ka"], outage = 1.05 * net.res_line["i_ka"].max(), {"line": [int(net.res_line["i_ka"].idxmax())]}
+    tie_ka, outage = 0.12 * net.res_line["i_ka"].max(), {"line": [int(net.res_line["i_ka"].idxmax())]}
+    net.line["max_i_ka"], ties = np.where(net.line["in_service"], 0.4, tie_ka), net.line.index[~net.line["in_service"]]
     split = copy.deepcopy(net)
     for load in net.load.itertuples():
         thirds = {
@@ -178,10 +179,7 @@ def test_restoration_is_as_good_as_the_balanced_search(tmp_path):
             for kind, unit, value in (("p", "mw", load.p_mw), ("q", "mvar", load.q_mvar))
         }
         pp.create_asymmetric_load(split, load.bus, **thirds)
-    more = (
-        opening(net.line.index[~net.line["in_service"]])
-        + f"\nbatchedit line..* normamps={1e3 * net.line['max_i_ka'][0]}"
-    )
+    more = "\n".join([opening(ties), *(f"line.{tie}.normamps={1e3 * tie_ka}" for tie in ties)])
     (master := as_script(split, tmp_path)).write_text(f"{master.read_text()}\n{more}\n")
     limits = {"outage": outage, "vmin": float(net.res_bus["vm_pu"].min()) - 0.002}
     balanced = reconfig.reconfigure(net, **limits)

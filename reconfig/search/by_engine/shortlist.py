@@ -10,10 +10,10 @@ from reconfig.engines.engine import Engine
 from reconfig.grid.model import CLOSED
 from reconfig.search.by_engine.search import Search
 from reconfig.search.by_engine.trials import Trial
-from reconfig.search.shortlist import Candidate, CheckedPlan, Shortcuts, Shortlist
+from reconfig.search.shortlist import Candidate, CheckedPlan, Shortcuts, Shortlist, agreement
 
-_MOST_CHECKS, _SAME = 6, 1e-4
-"""The engine checks the best states for as long as the estimates' error, or this share, could hide a better one."""
+_MOST_CHECKS, _SAME = 6, 2e-5
+"""The engine checks the best states for as long as the estimates' error could hide a better one. This share is none."""
 
 
 class TrialShortlist(Shortlist):
@@ -30,11 +30,12 @@ class TrialShortlist(Shortlist):
         if engine.options.outage:
             self.why_unmeetable = "was broken before any supply was restored"
         self.only_state = search.exhaustive and len(explorer.trials) == 1 and not explorer.held_back
+        self.exact_within = agreement(engine)
         self.stages = [("balanced stand-in", loss_kw) for loss_kw in search.stand_in_kw[:1]]
         trials = sorted(
             (each for each in explorer.trials.values() if each.operations <= explorer.most_operations), key=goal.of
         )
-        self._ranked = [trial for trial in trials if trial is not self._nearest][:_MOST_CHECKS]
+        self._ranked = [trial for trial in trials if trial is not self._nearest][: _MOST_CHECKS + 1]
         unstudied = (trial for trial in trials if trial.sound and explorer.risks.is_rough(trial.closed))
         if (engine.hours is None or explorer.focus.whole) and not self.only_state:
             in_doubt = any(
@@ -55,6 +56,9 @@ class TrialShortlist(Shortlist):
             standing = self._goal.of(self._trial_of(leader))._replace(violation=leader.rank.violation)
             if self._goal.of(replace(trial, loss_kw=trial.loss_kw * (1 - doubt))) >= standing:
                 return []
+        if len(self._ranked) > _MOST_CHECKS and not self._waiting:  # Too many are still in doubt.
+            self.proved_among = None
+            return []
         return [self._candidate(trial)]
 
     def shortcuts(self, plan: CheckedPlan) -> Shortcuts:
