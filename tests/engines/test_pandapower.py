@@ -45,7 +45,7 @@ def as_script(net, folder):
     for (index, load), (node, phase) in itertools.product(net.asymmetric_load.iterrows(), enumerate("abc", 1)):
         if load[f"p_{phase}_mw"]:
             text.append(
-                f"new load.{index} phases=1 bus1={load.bus}.{node} kv={kv / 3**0.5} vminpu=0.5 vmaxpu=2 "
+                f"new load.{index}{phase} phases=1 bus1={load.bus}.{node} kv={kv / 3**0.5} vminpu=0.5 vmaxpu=2 "
                 f"kw={1e3 * load[f'p_{phase}_mw']} kvar={1e3 * load[f'q_{phase}_mvar']}"
             )
     (path := folder / "net.dss").write_text("\n".join(text))
@@ -181,7 +181,7 @@ def test_restoration_is_as_good_as_the_balanced_search(tmp_path):
         pp.create_asymmetric_load(split, load.bus, **thirds)
     more = "\n".join([opening(ties), *(f"line.{tie}.normamps={1e3 * tie_ka}" for tie in ties)])
     (master := as_script(split, tmp_path)).write_text(f"{master.read_text()}\n{more}\n")
-    limits = {"outage": outage, "vmin": float(net.res_bus["vm_pu"].min()) - 0.002}
+    limits = {"outage": outage, "effort": "fast", "vmin": float(net.res_bus["vm_pu"].min()) - 0.002}
     balanced = reconfig.reconfigure(net, **limits)
     assert 0 < balanced.restored_mw < balanced.interrupted_mw
     for grid, options in ((net, {"three_phase": True}), (reconfig.read_grid(master), {})):

@@ -3,7 +3,30 @@
 import numpy as np
 
 from reconfig.engines.moves import Moves, toggled
+from reconfig.engines.wiring import Wiring
+from reconfig.grid.model import components
 from reconfig.support.arrays import Bools
+
+_MOST_SECTIONS = 300
+
+
+def rough_count(wiring: Wiring) -> float:
+    """The radial states, if all phases of a bus went together: the spanning trees, by Kirchhoff's theorem."""
+    one = np.unique(wiring.branch, return_index=True)[1]
+    near, far, branch = wiring.site[wiring.first[one]], wiring.site[wiring.second[one]], wiring.branch[one]
+    fixed, free, sources = (
+        (wiring.found & ~wiring.operable)[branch],
+        wiring.operable[branch],
+        wiring.site[wiring.source],
+    )
+    tied = np.append(near[fixed], sources), np.append(far[fixed], np.repeat(sources[:1], len(sources)))
+    section = components(int(wiring.site.max()) + 1, *tied)
+    if (size := int(section.max()) + 1) > _MOST_SECTIONS:
+        return np.inf
+    near, far, links = section[near[free]], section[far[free]], np.zeros((size, size))
+    np.add.at(links, (np.append(near, far), np.append(far, near)), 1)
+    laplacian, roots = np.diag(links.sum(axis=1)) - links, np.unique(components(size, near, far), return_index=True)[1]
+    return float(np.exp(min(np.linalg.slogdet(np.delete(np.delete(laplacian, roots, 0), roots, 1))[1], 100)))
 
 
 def allowed_states(moves: Moves, like: Bools, most_operations: float, most_visits: int) -> list[Bools] | None:

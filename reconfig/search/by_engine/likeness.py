@@ -72,7 +72,8 @@ class _Likeness:
         """By site: its own node, or that from which its lateral hangs."""
         node, phases = self._node[wiring.site] + 1, np.bincount(skeleton.edge)
         self._load_mw = np.bincount(node, wiring.load_mw, size + 1)[1:].astype(float)
-        self._equipped = np.bincount(node, wiring.equipped, size + 1)[1:] > 0
+        keeping = wiring.equipped & (explorer.moves.found.fed | (not explorer.engine.options.outage))
+        self._needs_supply = (np.bincount(node, keeping, size + 1)[1:] > 0) | (self._load_mw > 0) | skeleton.slack
         steps = Steps(sum_by(node, particulars.demand_mva, size + 1)[1:, None], np.ones(1), np.ones(1, dtype=bool))
         self._grid = skeleton.grid(skeleton.z1_pu * 3 / phases, steps)
         self._grid.nodes["constant_current"] = 0
@@ -106,21 +107,8 @@ class _Likeness:
         offset_pu = np.where(seen, self._offset_pu, np.median(self._offset_pu[seen]) if seen.any() else 0.0)
         grid.nodes["min_vm_pu"] = np.where(grid.slack, -np.inf, self._low_pu + offset_pu + _SPARE / 10)
         grid = replace(grid, risks=self._risks() if self._counts_risks else NO_RISKS)
-        needs_supply, rated_pu = (
-            self._load_mw > 0 if options.outage else self._equipped,
-            np.tile(self._rated_pu, (2, 1)).T,
-        )
-        task = Task(
-            grid,
-            topology_of(grid),
-            self._load_mw,
-            needs_supply | grid.slack,
-            bool(options.outage),
-            0,
-            rated_pu,
-            grid,
-            None,
-        )
+        rated_pu, outage = np.tile(self._rated_pu, (2, 1)).T, bool(options.outage)
+        task = Task(grid, topology_of(grid), self._load_mw, self._needs_supply, outage, 0, rated_pu, grid, None)
         try:
             mode: Modes = best_state(
                 task, replace(skeleton.settings(options, self._base), objective=goal.objective)

@@ -10,7 +10,7 @@ import numpy as np
 from reconfig.engines.engine import CRASHES, Engine, Focus
 from reconfig.grid.task import require_operations
 from reconfig.options import Options
-from reconfig.search.by_engine.census import allowed_states
+from reconfig.search.by_engine.census import allowed_states, rough_count
 from reconfig.search.by_engine.explorer import Explorer
 from reconfig.search.by_engine.likeness import by_likeness
 from reconfig.search.by_engine.restoration import restored_in_part
@@ -33,6 +33,8 @@ _DESCENT_SHARE, _DESCENT_PATIENCE, _FLOOD_SHARE, _LIMITS_SHARE = 0.2, 0.04, 0.35
 solved; and for each of the two searches that broken limits call for."""
 _LARGE_CHECK_WORK, _LARGE_FLOOD_SHARE = 1e5, 0.05
 """Where a check costs more than the first, the flood gets the second. It meets too few states there to find any."""
+_ALL_SHARE = 1.0
+"""On a small grid, the flood goes on to the last state if that seems to take no more than this."""
 _CURVE_SHARE = 0.25
 """For the saving curve, and again for a short plan."""
 _MOST_STUDIES = 12
@@ -57,6 +59,10 @@ class Search:
         self._least_loss = self._improved(
             best, self._free, _FLOOD_SHARE if is_small else _LARGE_FLOOD_SHARE, _STAND_INS
         )
+        if is_small and not explorer.exhausted and self._work_for_all() <= _ALL_SHARE * work:
+            self._least_loss = explorer.explore(
+                list(explorer.trials.values()), self._free, 2 * _ALL_SHARE * work, np.inf
+            )
         self.exhaustive = explorer.exhausted
         self.allowed = self._count_allowed()
         """The number of allowed states, if all of them are solved."""
@@ -123,6 +129,11 @@ class Search:
         for trial in () if self.exhaustive else by_likeness(self.explorer, best, goal, self._options):
             best = min(best, self._descended(trial, goal), key=goal.of)
         return best
+
+    def _work_for_all(self) -> float:
+        """Roughly what it takes to solve the states that are left."""
+        explorer = self.explorer
+        return explorer.work * (rough_count(explorer.wiring) / len(explorer.trials) - 1)
 
     def _count_allowed(self) -> int | None:
         """It also solves any that the moves have missed."""

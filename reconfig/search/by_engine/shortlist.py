@@ -14,6 +14,9 @@ from reconfig.search.shortlist import Candidate, CheckedPlan, Shortcuts, Shortli
 
 _MOST_CHECKS, _SAME = 6, 2e-5
 """The engine checks the best states for as long as the estimates' error could hide a better one. This share is none."""
+_UNSHARED, _WORTH_ALL_STEPS = 0.25, 1e-3
+"""Where a few steps stand for all: the share of their error that like states do not have in common, and the share of
+the loss for which another check in all steps is worth its time."""
 
 
 class TrialShortlist(Shortlist):
@@ -52,6 +55,8 @@ class TrialShortlist(Shortlist):
         if not self._waiting:
             return []
         trial, doubt = self._waiting.pop(0), min(2 * abs(error), 1) if abs(error) > _SAME else 0.0
+        if self.engine.hours is not None and not self._explorer.focus.whole:
+            doubt = max(doubt * _UNSHARED - _WORTH_ALL_STEPS, 0.0)
         if leader and not leader.flaws:
             standing = self._goal.of(self._trial_of(leader))._replace(violation=leader.rank.violation)
             if self._goal.of(replace(trial, loss_kw=trial.loss_kw * (1 - doubt))) >= standing:
