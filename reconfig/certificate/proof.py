@@ -6,12 +6,13 @@ import numpy as np
 
 from reconfig.certificate.busbars import priced_layout
 from reconfig.certificate.master.branching import BranchAndPrice
+from reconfig.certificate.master.conic import conic_bound
 from reconfig.certificate.master.potentials import Potentials
 from reconfig.certificate.master.rounding import BestKnown
 from reconfig.certificate.problem.layout import Layout
 from reconfig.certificate.problem.obstacles import Ending
 from reconfig.certificate.problem.question import Question
-from reconfig.grid.model import Grid
+from reconfig.grid.model import CLOSED, Grid
 from reconfig.grid.topology import Topology
 from reconfig.support import progress
 from reconfig.support.arrays import Bools, Modes
@@ -20,6 +21,8 @@ from reconfig.support.threads import threads
 _ANOTHER_TRY, _WORTH_ALL_WORK = 0.1, 5e-3
 """Feeders priced one by one leave a gap. They are then priced together with this share of the work, or above this gap
 with all that is left."""
+_WORTH_A_CONE, _ARCS_PER_WORK = 0.02, 1e-5
+"""Above this gap the cone programme is tried too, unless it is too large for the effort."""
 _MUCH_BETTER = 0.95
 """A state that loses only this share of the ceiling is worth a fresh start at once."""
 
@@ -59,6 +62,10 @@ def prove(
             mode, ceiling_pu = proof.better[0], prover.best.loss_pu  # Tangents and ranges fit a better state better.
 
 
+def _first_pu(layout: Layout) -> float:
+    return Potentials(layout).bound_pu() if layout.rows else layout.constant_pu
+
+
 class _Prover:
     def __init__(self, question: Question, ceiling_pu: float, tolerance: float, work: float, bound_pu: float) -> None:
         """`bound_pu` is already proved."""
@@ -73,6 +80,10 @@ class _Prover:
         cases = [(np.append(fixed, operable[:k]), operable[k : k + 1]) for k in range(len(operable) + 1)]
         self._raise_to(question.core_with(fixed).least_loss_pu(), 0)
         self._cover([priced_layout(question, question.core_with(closed), opened) for closed, opened in cases])
+        if self.gap > _WORTH_A_CONE and not self._starts_afresh:
+            self._relax(
+                [priced_layout(question, question.core_with(closed), opened, closely=True) for closed, opened in cases]
+            )
         if len(stations) and self.gap > self._tolerance and not self.best.improvements and self.ending != "paths":
             if self.gap < _WORTH_ALL_WORK:
                 self._most_work = min(self._most_work, self.work + _ANOTHER_TRY * self._most_work)
@@ -84,12 +95,25 @@ class _Prover:
     def gap(self) -> float:
         return max(1 - self.bound_pu / self.best.loss_pu, 0.0) if self.best.loss_pu > 0 else 0.0
 
+    @property
+    def _starts_afresh(self) -> bool:
+        return bool(self.best.improvements) and self.best.loss_pu < _MUCH_BETTER * self._ceiling_pu
+
+    def _relax(self, layouts: list[Layout]) -> None:
+        """Raise the bound to the least that the cone programmes of these layouts give."""
+        layouts = [layout for layout in layouts if layout.fills_all(np.ones(len(layout.arcs), dtype=bool))]
+        if sum(len(layout.arcs) for layout in layouts) <= _ARCS_PER_WORK * self._most_work:
+            found = [
+                conic_bound(layout) if (layout.arcs["mode"] == CLOSED).any() else (_first_pu(layout), 0)
+                for layout in layouts
+            ]
+            self.work += sum(work for _, work in found)
+            self._raise_to(min(bound_pu for bound_pu, _ in found), self.work)
+
     def _cover(self, layouts: list[Layout]) -> None:
         """Raise the bound to the least of those of the layouts, which together hold every state."""
         layouts = [layout for layout in layouts if layout.fills_all(np.ones(len(layout.arcs), dtype=bool))]
-        bounds_pu = np.array(
-            [Potentials(layout).bound_pu() if layout.rows else layout.constant_pu for layout in layouts]
-        )
+        bounds_pu = np.array([_first_pu(layout) for layout in layouts])
         self._raise_to(bounds_pu.min(), self.work)
         for case, layout in enumerate(layouts):
             short = bounds_pu < self.best.loss_pu * (1 - self._tolerance)
@@ -99,7 +123,7 @@ class _Prover:
                 for bound_pu in search.bounds_pu():
                     bounds_pu[case] = max(bounds_pu[case], bound_pu)
                     self._raise_to(bounds_pu.min(), self.work + search.work)
-                    if self.best.loss_pu < _MUCH_BETTER * self._ceiling_pu and self.best.improvements:
+                    if self._starts_afresh:
                         break
                 self.work += search.work
                 self.ending = search.ending if bounds_pu[case] == bounds_pu.min() else self.ending

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 from reconfig.certificate import busbars
+from reconfig.certificate.master.prizes import Bounder
 from reconfig.certificate.pricing import heads as pricing
 from reconfig.certificate.problem import core, question, tangents
 from reconfig.certificate.problem.obstacles import NotCoveredError
 from reconfig.certificate.proof import prove
-from reconfig.grid.flow.meshed import live_nodes, summary_of
+from reconfig.grid.flow.meshed import live_nodes, phasors_of, summary_of
 from reconfig.grid.topology import topology_of
 from tests.certificate.small_grids import KINDS, all_states, small_grid, utility_grid
 from tests.slow import slow_after
@@ -57,7 +58,7 @@ def test_no_state_loses_less_than_the_bound_and_most_bounds_are_close():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("part", slow_after(1, [slice(12), slice(12, None)]), ids=str)
+@pytest.mark.parametrize("part", slow_after(1, [slice(12), slice(12, None)]), ids=["first", "rest"])
 def test_the_same_holds_with_the_equipment_of_a_utility(kind, part):
     assert np.median(gaps_at_one_step(SEEDS[part], kind)) < CLOSE
 
@@ -102,6 +103,38 @@ def test_the_bound_holds_however_the_proof_is_steered(hardship, monkeypatch):
             assert proof.lower_bound_kw <= least_kw * (1 + ROUNDING), (seed, kind)
             bounds.append(proof.lower_bound_kw / least_kw)
     assert np.median(bounds) > 0.3
+
+
+@pytest.mark.slow
+def test_the_cone_programme_alone_gives_a_true_bound_that_beats_the_first(monkeypatch):
+    monkeypatch.setattr(Bounder, "can_scan", lambda *_: False)
+    cases = [case for case in zip(SEEDS, itertools.cycle([None, *KINDS])) if solved(*case)[2]]
+    shares = np.zeros((2, len(cases)))
+    for row, worth_a_cone in enumerate((np.inf, 0)):
+        monkeypatch.setattr("reconfig.certificate.proof._WORTH_A_CONE", worth_a_cone)
+        for column, (seed, kind) in enumerate(cases):
+            proof, least_kw = proof_from(seed, 0, kind=kind)
+            shares[row, column] = proof.lower_bound_kw / least_kw
+    assert shares.max() <= 1 + ROUNDING
+    assert np.median(shares[1]) > max(np.median(shares[0]), 0.6)
+
+
+def test_no_state_below_the_ceiling_has_a_higher_voltage_than_is_assumed():
+    margins = []
+    for seed, kind in zip(SEEDS, itertools.cycle([None, *KINDS])):
+        grid, required, states = solved(seed, kind)
+        if not states or len(grid.steps.weight) > 1:
+            continue
+        below = states[: len(states) // 2 + 1]
+        asked = question.Question(grid, topology_of(grid), required, below[0][1], below[-1][0] / 1e3)
+        fixed = asked.core_with(asked.stations[asked.stations["fixed"]])
+        layout = busbars.priced_layout(asked, fixed, asked.stations[:0], closely=True)
+        high_v = np.full(len(grid.nodes), 1 / layout.facts["least_w"][0])
+        high_v[fixed.nodes] = layout.high_v
+        some = below[:: len(below) // 10 + 1]
+        margins.append(np.nanmin([(high_v - abs(phasors_of(grid, mode)) ** 2)[~grid.slack] for _, mode in some]))
+    assert min(margins) >= -ROUNDING
+    assert np.median(margins) < 0.05
 
 
 @pytest.mark.parametrize(

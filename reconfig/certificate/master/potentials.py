@@ -1,18 +1,17 @@
-"""The grid with all its arcs closed, as plain resistances. It gives a first bound and the first prizes."""
+"""The grid with all its arcs closed, as plain resistances. It gives the first prices and prizes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
-from reconfig.certificate.problem.arcs import least_drift
+from reconfig.certificate.master.first_bound import bound_at, forward
 from reconfig.certificate.problem.layout import Layout
 from reconfig.certificate.problem.ranges import greatest_by
 from reconfig.grid.model import CLOSED, components, reached, sum_by
-from reconfig.support.arrays import Complexes, Floats, Ints, Records
+from reconfig.support.arrays import Complexes, Floats, Ints
 
 _AC_FACTOR = 1.1
 """Marginal AC losses are about so much above the resistive ones."""
@@ -72,33 +71,11 @@ class Potentials:
         )
 
     def bound_pu(self) -> float:
-        """The price of every load, less what the arcs gain: each loses r w f^2 >= y f - y^2 / (4 r w).
-
-        Here y is the rise in price along the arc, and r includes the price of what it loses.
-        """
-        layout, facts, demand_pu = self._layout, self._layout.facts[0], self._demand_pu()
-        arcs, waived = layout.arcs[layout.arcs["tail"] >= 0], layout.arcs["head"][layout.arcs["tail"] < 0]
+        layout, demand_pu = self._layout, self._demand_pu()
+        waived = layout.arcs["head"][layout.arcs["tail"] < 0]
         demand_pu[waived] = demand_pu[waived].real.clip(max=0)
         by_tolls, by_loss = self._prices(demand_pu)
-        price = by_tolls + facts["least_w"] * by_loss
-        price = _forward(price) if facts["consuming"] else price
-        before = np.where(arcs["tail"] >= layout.rows, arcs["toll"], price[arcs["tail"]])
-        after = np.where(arcs["mode"] == CLOSED, price[arcs["head"]], before)
-        rise = _forward(after - before) if facts["consuming"] else after - before
-        r_pu = arcs["r_pu"] * (1 + before.real) + arcs["x_pu"] * before.imag
-        if (r_pu < 0).any():
-            return -np.inf
-        with np.errstate(divide="ignore", invalid="ignore"):
-            gain_pu = np.where(rise == 0, 0.0, abs(rise) ** 2 / (4 * facts["least_w"] * r_pu))
-        if not facts["consuming"]:  # Nor does an arc gain more than by its greatest flow.
-            by_p = np.maximum(rise.real * arcs["least_p_pu"], rise.real * arcs["most_p_pu"])
-            by_q = np.maximum(rise.imag * arcs["least_q_pu"], rise.imag * arcs["most_q_pu"])
-            gain_pu = np.minimum(gain_pu, by_p + by_q)
-        gains_pu = min(greatest_by(arcs[by], gain_pu, arcs[by].max(initial=0) + 1).sum() for by in ("edge", "head"))
-        own_pu = -greatest_by(arcs["head"], -_least_own_pu(arcs, facts, before, after), layout.rows, -np.inf)
-        may_be_free = np.append(waived, arcs["also"][arcs["also"] >= 0])
-        own_pu[may_be_free] = own_pu[may_be_free].clip(max=0)
-        return float(layout.constant_pu + own_pu.sum() - gains_pu)
+        return bound_at(layout, by_tolls + layout.facts["least_w"] * by_loss)
 
     def first_prizes(self) -> FirstPrizes:
         """A bus earns the loss that its load adds, less the most that one arc into it can gain at those prices."""
@@ -107,26 +84,10 @@ class Potentials:
         own_pu = self._by_vertex(arcs["cost_pu"] + more_pu + arcs["head_shunt_pu"] + arcs["tail_shunt_pu"])
         by_tolls, price = self._prices(demand_pu)
         rise = (by_tolls + price)[self._head] - (by_tolls + price)[self._tail]
-        rise = _forward(rise) if facts["consuming"] else rise
+        rise = forward(rise) if facts["consuming"] else rise
         gain_pu = greatest_by(self._head, abs(rise) ** 2 * self._conductance / 4, self._size)[:rows]
         marginal_pu, flow_pu = (price.conj() * demand_pu).real[:rows], max(float(abs(demand_pu).sum()), 1e-9)
         prizes_pu = (own_pu + by_tolls.conj() * demand_pu).real[:rows] + _AC_FACTOR * (marginal_pu - gain_pu)
         scale_pu = abs(marginal_pu) + gain_pu + max(abs(marginal_pu).mean(), 0.1 * facts["ceiling_pu"] / rows)
         highest = max(float(abs(by_tolls + price).max()), 0.1 * facts["ceiling_pu"] / flow_pu)
         return FirstPrizes(prizes_pu, scale_pu, highest, flow_pu)
-
-
-def _forward(values: Complexes) -> Complexes:
-    return np.asarray(values.real.clip(0) + 1j * values.imag.clip(0))
-
-
-def _least_own_pu(arcs: Records, facts: Any, before: Complexes, after: Complexes) -> Floats:
-    """By arc: the loss of its shunts and pendant trees, with all that they and its head draw at these prices."""
-    own_pu, most_v = arcs["cost_pu"] + after.real * arcs["p_pu"] + after.imag * arcs["q_pu"], 1 / facts["least_w"]
-    if facts["consuming"]:
-        return np.asarray(own_pu)
-    own_pu += least_drift(arcs, (1 + after.real) * arcs["p_slope"] + after.imag * arcs["q_slope"], most_v)
-    for by_v in ((1 + before) * arcs["tail_shunt_pu"], (1 + after) * arcs["head_shunt_pu"] + after * arcs["load_g_pu"]):
-        own_pu += by_v.real.clip(max=0) * most_v
-    for_surplus = 1 + after.real + np.minimum(after.imag * arcs["least_ratio"], after.imag * arcs["most_ratio"])
-    return np.where(for_surplus >= 0, own_pu, -np.inf)

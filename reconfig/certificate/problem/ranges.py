@@ -11,8 +11,10 @@ from reconfig.certificate.records import ANY_FLOW_PU
 from reconfig.grid.model import CLOSED, components
 from reconfig.support.arrays import Bools, Floats, Ints, Records
 
-_ROUNDS = 6
+_ROUNDS, _SETTLED = 6, 0.999
 """Less voltage allows less charging, and so less voltage again. Each round narrows the bound."""
+_WORTHS = (0, 3, 10, 30, 100)
+"""Prices of load in a knapsack of resistances, as multiples of their mean ratio. Each gives a bound."""
 
 
 def greatest_by(group: Ints, values: Floats, size: int, least: float = 0.0) -> Floats:
@@ -80,12 +82,28 @@ class _Regions:
             raise NotCoveredError("no_resistance", edges=np.unique(arcs["edge"][unbounded & np.isinf(reach_pu)]))
         return np.asarray(most_v)
 
-    def highest_v(self) -> Floats:
-        """Every rise among the meshes in a row, and then the worst way into a pendant tree."""
+    def _rise_by_backfeed(self, own_pu: Floats, r_pu: Floats) -> Floats:
+        """The most that 2 r times the backward part of this draw adds up to along a path.
+
+        Only its last arcs have any, whose own loads do not use up all the backfeed. Their r is bounded as a knapsack.
+        """
+        back_pu, loads_pu = self.total(-own_pu), own_pu.clip(0)
+        worth = self.total(r_pu) / (self.total(loads_pu) + back_pu + 1e-12)
+        reach_pu = [self.total(r_pu - step * worth * loads_pu) + step * worth * back_pu for step in _WORTHS]
+        return np.asarray(2 * back_pu * np.min(reach_pu, axis=0))
+
+    def highest_v(self, own_q_pu: Floats) -> Floats:
+        """The rises among the meshes, and then the worst way into a pendant tree."""
         arcs, inside = self._arcs, self._meshed[self._arcs["head"]]
-        tail, head, gain = arcs["tail"], arcs["head"], arcs["gain"]
-        rise = (-2 * (arcs["r_pu"] * arcs["least_p_pu"] + arcs["x_pu"] * arcs["least_q_pu"])).clip(0)
-        among_meshes = self.greatest(self._high_v[tail] * gain * inside) + self.total(rise * inside)
+        tail, head, gain, r_pu = arcs["tail"], arcs["head"], arcs["gain"], arcs["r_pu"]
+        rise = (-2 * (r_pu * arcs["least_p_pu"] + arcs["x_pu"] * arcs["least_q_pu"])).clip(0)
+        # Loads offset the charging beside them. On a line, r P + x Q lies between r P and r (P + ratio Q).
+        own_ratio = arcs["x_pu"] / np.where(r_pu > 0, r_pu, np.inf)
+        ratio = self.greatest(own_ratio * (inside & self._inner))
+        line = inside & (r_pu > 0) & (own_ratio <= ratio)
+        on_lines = sum(self._rise_by_backfeed(arcs["p_pu"] + share * own_q_pu, r_pu * line) for share in (0, ratio))
+        among_meshes = np.minimum(self.total(rise * inside), self.total(rise * (inside & ~line)) + on_lines)
+        among_meshes += self.greatest(self._high_v[tail] * gain * inside)
         among_meshes *= np.exp(self.total(np.log(gain) * (inside & self._inner)))
         v = np.maximum(self._high_v, greatest_by(head[inside], among_meshes[inside], self._size))
         for _ in range(self._size):
@@ -105,7 +123,9 @@ def bound_flows(arcs: Records, facts: Records, high_v: Floats, meshed: Bools, mo
     for _ in range(_ROUNDS):
         floor_pu = -regions.total(-arcs["q_pu"]) - regions.total(charging_pu) * most_v
         arcs["least_q_pu"] = regions.least_draw(arcs["q_pu"] - charging_pu * most_v).clip(floor_pu)
-        most_v = np.minimum(most_v, regions.highest_v())
+        earlier_v, most_v = most_v, np.minimum(most_v, regions.highest_v(arcs["q_pu"] - charging_pu * most_v))
+        if (most_v > _SETTLED * earlier_v).all():
+            break
     facts["least_w"] = 1 / most_v.max(initial=high_v.max())
 
     with np.errstate(divide="ignore", invalid="ignore"):

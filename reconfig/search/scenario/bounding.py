@@ -44,7 +44,7 @@ _ENDINGS: dict[Ending, str] = {
     "complete": "The gap is that of the proof's own model, so more effort would not close it.",
     "work": "The proof spent all the work of this effort; a higher effort may narrow the gap.",
     "stalled": "The proof stopped when its bound no longer rose, as too many feeder layouts lose nearly the same.",
-    "paths": "The grid has too many loops for the proof to follow each feeder; fewer operable switches would help.",
+    "paths": "The grid has too many loops for the proof to follow each feeder. Locking switches would narrow the gap.",
 }
 
 
