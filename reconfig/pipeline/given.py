@@ -27,7 +27,7 @@ class _OnlyThePlan(Shortcuts):
 class _OneState(Shortlist):
     def __init__(self, engine: Engine, mode: Modes, stage: str) -> None:
         self.engine, self.unmeetable, self.only_state, self.stages, self.last_stage = engine, {}, False, [], stage
-        loops = engine.wiring.loops(engine.wiring.supply(mode == CLOSED))
+        loops = _counted(engine, engine.wiring.loops(engine.wiring.supply(mode == CLOSED)))
         self._candidate = Candidate(mode, len(engine.operations(mode)), loops=loops)
 
     def candidates(self) -> list[Candidate]:
@@ -65,7 +65,7 @@ def _new_shape(engine: Engine, mode: Modes) -> Iterator[str]:
     """Loops in a dark area carry no current, and do not count."""
     wiring = engine.wiring
     before, after = (wiring.supply(state == CLOSED) for state in (engine.found, mode))
-    old, new = (int(supply.fed[wiring.first[supply.chords]].sum()) for supply in (before, after))
+    old, new = (_counted(engine, int(supply.fed[wiring.first[supply.chords]].sum())) for supply in (before, after))
     if new > old:
         yield (
             f"The grid is not radial: this switching adds {new - old} closed {engine.offers.loops} to it. "
@@ -73,3 +73,8 @@ def _new_shape(engine: Engine, mode: Modes) -> Iterator[str]:
         )
     if after.upward and not before.upward:
         yield "A higher voltage level has its only supply through a lower one."
+
+
+def _counted(engine: Engine, loops_of_wires: int) -> int:
+    """As the engine counts loops. A network switches all its phases together, and counts them as one."""
+    return loops_of_wires // 3 if engine.offers.network and engine.offers.per_phase else loops_of_wires

@@ -10,7 +10,7 @@ from reconfig.engines.engine import Engine, Solved
 from reconfig.pipeline.confirm import Confirmed
 from reconfig.pipeline.names import by_name
 from reconfig.search.ranking import limit_keys
-from reconfig.search.shortlist import EXACT, Shortlist, agreement
+from reconfig.search.shortlist import Shortlist, agreement
 from reconfig.support.words import listed, span
 
 _LIMITS = {
@@ -48,7 +48,7 @@ def notes_of(shortlist: Shortlist, confirmed: Confirmed, operations: pd.DataFram
 
 def is_proved(shortlist: Shortlist, confirmed: Confirmed) -> bool:
     """Every state was solved, by a model that is exact here and that the engine confirms on the best."""
-    exact = abs(confirmed.search_error) <= EXACT and not confirmed.refused
+    exact = abs(confirmed.search_error) <= shortlist.exact_within and not confirmed.refused
     return bool(shortlist.proved_among) and exact and not confirmed.plan.solved.figures.violations
 
 

@@ -106,6 +106,8 @@ def test_a_three_phase_run_places_the_same_switches():
     net.trafo = net.trafo.assign(vector_group="Dyn", **zero)
     found = reconfig.place_switches(net, COUNT, three_phase=True, **TIMES)
     assert found.ens_mwh_after == pytest.approx(least_by_count(1).remote[COUNT])
+    looped = reconfig.evaluate(net, three_phase=True, close={"line": [9]})
+    assert "adds 1 closed loop" in looped.to_dict()["decision"]["worse"][0]
 
 
 def test_a_count_of_zero_places_none():
