@@ -38,7 +38,7 @@ def compile_kernels() -> Path:
 
 
 def _prove() -> None:
-    """A generated grid has loops that the proof does not cover. The spur is for the kernel that folds one away."""
+    """The spur is for the kernel that folds one away."""
     net = case33bw()
     spur = pp.create_bus(net, net.bus.vn_kv[1])
     pp.create_line_from_parameters(net, 1, spur, 0.1, r_ohm_per_km=0.3, x_ohm_per_km=0.1, c_nf_per_km=0, max_i_ka=1)
