@@ -274,9 +274,9 @@ class Engine(ABC):
         vars(engine.exposure).pop("most_indices", None)
         return engine
 
+    @abstractmethod
     def switched(self, opened: Elements, closed: Elements) -> Switched:
         """The state as found, with these elements operated."""
-        raise NotImplementedError
 
     # The grid
 
