@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from reconfig.engines.engine import LimitKey
+from reconfig.engines.states import LimitKey
 from reconfig.engines.wiring import ROTATION
 from reconfig.grid.scoring.score import LEAST_RATING_PU, VOLTAGE_SLACK_PU
 from reconfig.records import Figures

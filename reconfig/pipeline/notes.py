@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from reconfig.adapter.validation.faults import place
-from reconfig.engines.engine import Engine, Solved
+from reconfig.engines.engine import Engine
+from reconfig.engines.states import Solved
 from reconfig.pipeline.confirm import Confirmed
 from reconfig.pipeline.names import by_name
 from reconfig.search.ranking import limit_keys

@@ -5,7 +5,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import names, numbers, positions
-from reconfig.engines.engine import Engine, Solved
+from reconfig.engines.engine import Engine
+from reconfig.engines.states import Solved
 from reconfig.search.shortlist import CheckedPlan
 from reconfig.support.arrays import Bools, Floats, Ints
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reconfig.engines.engine import Engine, Estimate
+from reconfig.engines.engine import Engine
 from reconfig.engines.moves import toggled
 from reconfig.engines.soundness import CUTS_OFF
+from reconfig.engines.states import Estimate
 from reconfig.engines.wiring import Supply
 from reconfig.grid.model import CLOSED
 from reconfig.search.concessions import a_little_beyond

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from reconfig.engines.engine import LimitKey, Solved
+from reconfig.engines.states import LimitKey, Solved
 from reconfig.grid.scoring.score import DIVERGED, LEAST_RATING_PU, PER_VIOLATION
 from reconfig.options import Objective, Options
 from reconfig.support.arrays import Floats

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from reconfig.engines.engine import Engine, LimitKey, Solved
+from reconfig.engines.engine import Engine
+from reconfig.engines.states import LimitKey, Solved
 from reconfig.search.ranking import Rank
 from reconfig.support.arrays import Modes
 

@@ -10,8 +10,8 @@ from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.results import RATED_TABLES, loadings_percent
 from reconfig.adapter.verification.controlled import run_controlled
 from reconfig.engines.balanced.verify import broken_limits
-from reconfig.engines.engine import Solved
 from reconfig.engines.exposure import VIOLATION_COLUMNS, Exposure
+from reconfig.engines.states import Solved
 from reconfig.support.arrays import Floats, Modes
 
 

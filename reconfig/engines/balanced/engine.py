@@ -21,9 +21,10 @@ from reconfig.engines.balanced.cures import cures
 from reconfig.engines.balanced.other_loads import BalancedOtherLoads
 from reconfig.engines.balanced.settings import on_the_settings
 from reconfig.engines.balanced.verify import check_state
-from reconfig.engines.engine import Estimate, LimitKey, Offers, Solved
+from reconfig.engines.engine import Offers
 from reconfig.engines.network.engine import NetworkEngine
 from reconfig.engines.network.wires import wiring_of
+from reconfig.engines.states import Estimate, LimitKey, Solved
 from reconfig.engines.wiring import Wiring
 from reconfig.grid.flow.meshed import details_of
 from reconfig.grid.flow.series import Scan, Scanner

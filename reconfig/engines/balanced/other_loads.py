@@ -7,7 +7,8 @@ import numpy as np
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.operating_points import steps_of
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.engines.engine import Estimate, OtherLoads
+from reconfig.engines.other_loads import OtherLoads
+from reconfig.engines.states import Estimate
 from reconfig.grid.flow.meshed import summaries_by_step, summary_of
 from reconfig.grid.flow.prices import marginal_losses
 from reconfig.grid.model import Grid

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.engines.engine import Solved
+from reconfig.engines.states import Solved
 from reconfig.grid.flow.meshed import frozen_flow, live_nodes, summary_of
 from reconfig.grid.flow.radial import loss_kw
 from reconfig.grid.model import Grid

@@ -11,8 +11,8 @@ from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.results import RATED_TABLES, branch_losses_kw, loadings_percent, source_outputs
 from reconfig.adapter.verification.controlled import run_controlled
 from reconfig.adapter.verification.loadflow import switch_currents_ka
-from reconfig.engines.engine import Solved
 from reconfig.engines.soundness import Service
+from reconfig.engines.states import Solved
 from reconfig.grid.flow.series import Scan
 from reconfig.grid.model import DARK
 from reconfig.grid.scoring.score import DIVERGED

@@ -20,10 +20,11 @@ from reconfig.adapter.validation.faults import Fault
 from reconfig.adapter.validation.validate import find_faults
 from reconfig.adapter.verification.controlled import settle_as_found
 from reconfig.adapter.verification.loadflow import run_load_flow
-from reconfig.engines.engine import Engine, Limits, Solved, Switched
+from reconfig.engines.engine import Engine, Switched
 from reconfig.engines.network import remarks
 from reconfig.engines.network.exposure import NetworkExposure
 from reconfig.engines.network.layout import layout_of
+from reconfig.engines.states import Limits, Solved
 from reconfig.grid.flow.meshed import live_nodes
 from reconfig.grid.model import CLOSED, modes_of
 from reconfig.grid.topology import substation_of, topology_of

@@ -8,7 +8,7 @@ from pandapower.topology import create_nxgraph
 from reconfig.adapter.columns import in_service
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.model.survey import role_labels, source_ratings
-from reconfig.engines.engine import Solved
+from reconfig.engines.states import Solved
 from reconfig.grid.model import CLOSED
 from reconfig.records import Layout
 from reconfig.support.arrays import Ints

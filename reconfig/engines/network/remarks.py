@@ -10,7 +10,7 @@ from reconfig.adapter.limits import SOURCE_TABLES, is_source
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.results import source_outputs
 from reconfig.adapter.validation.faults import place
-from reconfig.engines.engine import Solved
+from reconfig.engines.states import Solved
 from reconfig.grid.model import CLOSED, reached, reached_downward
 from reconfig.support.arrays import Bools, Modes
 

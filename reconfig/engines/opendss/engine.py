@@ -8,18 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from reconfig.engines.engine import (
-    CRASHES,
-    DIVERGES,
-    TRIPS,
-    Estimate,
-    Limits,
-    Offers,
-    Particulars,
-    Point,
-    Solved,
-    Switched,
-)
+from reconfig.engines.engine import Offers, Switched
 from reconfig.engines.gauges import OPTIONS_BY_PHASE
 from reconfig.engines.opendss import remarks, studies
 from reconfig.engines.opendss.cases import cases_of
@@ -37,6 +26,7 @@ from reconfig.engines.phased.marginal import Nodal
 from reconfig.engines.phased.other_loads import PhasedOtherLoads
 from reconfig.engines.phased.scan import Run
 from reconfig.engines.phased.sketch import Tree
+from reconfig.engines.states import CRASHES, DIVERGES, TRIPS, Estimate, Limits, Particulars, Point, Solved
 from reconfig.engines.wiring import Wiring
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.grid.model import CLOSED, OFF

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from reconfig.adapter.model.profiles import hours_of, values_of
-from reconfig.engines.engine import Point
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.session import Clock, Moment
 from reconfig.engines.opendss.survey import Load, Shape, Supplier, Unit
 from reconfig.engines.phased.timetable import Timetable
+from reconfig.engines.states import Point
 from reconfig.errors import InputError
 from reconfig.files.opendss.syntax import quoted
 from reconfig.files.source import suggestion

@@ -3,12 +3,12 @@
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.engines.engine import Estimate, Solved
 from reconfig.engines.opendss.circuit import Circuit, State
 from reconfig.engines.opendss.customers import Customers
 from reconfig.engines.opendss.meters import Meters
 from reconfig.engines.opendss.solver import Reading
 from reconfig.engines.soundness import Service, lost_voltage
+from reconfig.engines.states import Estimate, Solved
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.files.opendss.plan import Plan
 from reconfig.support.arrays import Bools, Complexes, Floats

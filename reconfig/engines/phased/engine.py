@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.adapter.copies import copy_of
-from reconfig.engines.engine import Engine, Estimate, Focus, LimitKey, Point, Solved
+from reconfig.engines.engine import Engine
 from reconfig.engines.gauges import Gauges
 from reconfig.engines.phased.fault_sketch import FaultSketch
 from reconfig.engines.phased.marginal import Nodal
@@ -18,6 +18,7 @@ from reconfig.engines.phased.scan import NoLoadFlowError, Run, Scan, sample_size
 from reconfig.engines.phased.sketch import Tree, sketch_of
 from reconfig.engines.phased.tally import Tally
 from reconfig.engines.phased.timetable import Timetable
+from reconfig.engines.states import Estimate, Focus, LimitKey, Point, Solved
 from reconfig.errors import InputError
 from reconfig.grid.model import CLOSED
 from reconfig.options import Options

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from reconfig.engines.engine import Estimate, OtherLoads
 from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE
+from reconfig.engines.other_loads import OtherLoads
 from reconfig.engines.phased.engine import PhasedEngine
 from reconfig.engines.phased.marginal import marginal_losses
+from reconfig.engines.states import Estimate
 from reconfig.support.arrays import Floats, Modes
 
 _UNITS = {VOLTAGE: "{:.4f} pu", LOADING: "{:.1f} %", UNBALANCE: "an unbalance of {:.2f} %", "p_mw": "{:,.3f} MW"}

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from reconfig.engines.engine import Estimate
 from reconfig.engines.phased.sketch import Sketch
 from reconfig.engines.phased.tally import Tally
 from reconfig.engines.phased.timetable import Timetable
+from reconfig.engines.states import Estimate
 from reconfig.support import progress
 from reconfig.support.arrays import Bools, Floats, Ints
 from reconfig.thresholds import FEW_STEPS

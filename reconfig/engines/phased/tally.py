@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from reconfig.engines.engine import Estimate, Point
 from reconfig.engines.gauges import Gauges
 from reconfig.engines.soundness import Service
+from reconfig.engines.states import Estimate, Point
 from reconfig.records import Figures
 from reconfig.support.arrays import Floats
 

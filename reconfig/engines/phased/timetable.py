@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.sparse import csr_array
 
-from reconfig.engines.engine import Focus
+from reconfig.engines.states import Focus
 from reconfig.engines.wiring import Wiring
 from reconfig.grid.flow.series import Series
 from reconfig.grid.model import components

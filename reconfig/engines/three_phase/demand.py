@@ -12,8 +12,8 @@ from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.operating_points import OperatingPoint
 from reconfig.adapter.model.profiles import Profiles
 from reconfig.adapter.validation.three_phase import DRAWING, is_delta
-from reconfig.engines.engine import Point
 from reconfig.engines.phased.timetable import Timetable
+from reconfig.engines.states import Point
 from reconfig.engines.three_phase.loadflow import by_phase
 from reconfig.grid.flow.series import Series
 from reconfig.support.arrays import Complexes, Floats, Ints

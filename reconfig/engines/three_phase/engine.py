@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, diags_array, kron
 from reconfig.adapter.columns import in_service, numbers, positions
 from reconfig.adapter.copies import copy_of
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.engines.engine import Estimate, Offers, Point, Solved
+from reconfig.engines.engine import Offers
 from reconfig.engines.gauges import OPTIONS_BY_PHASE
 from reconfig.engines.network.engine import NetworkEngine
 from reconfig.engines.network.wires import wiring_of
@@ -22,6 +22,7 @@ from reconfig.engines.phased.scan import NoLoadFlowError, Run, Scan
 from reconfig.engines.phased.sketch import Tree
 from reconfig.engines.phased.tally import Tally
 from reconfig.engines.soundness import Service
+from reconfig.engines.states import Estimate, Point, Solved
 from reconfig.engines.three_phase.demand import Demand
 from reconfig.engines.three_phase.loadflow import run_three_phase
 from reconfig.engines.three_phase.meters import Meters

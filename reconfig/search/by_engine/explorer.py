@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reconfig.engines.engine import Engine, Estimate, Focus
+from reconfig.engines.engine import Engine
 from reconfig.engines.moves import MOST_TOGGLES, Moves, Toggles, toggled
+from reconfig.engines.states import Estimate, Focus
 from reconfig.engines.wiring import ROTATION, Supply
 from reconfig.search.by_engine.risks import RiskBook
 from reconfig.search.by_engine.trials import Goal, Trial

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reconfig.engines.engine import Particulars
+from reconfig.engines.states import Particulars
 from reconfig.errors import InputError
 from reconfig.grid.flow.meshed import phasors_of
 from reconfig.grid.graphs import breadth_first, without_leaves

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from reconfig.engines.engine import Engine, Focus
+from reconfig.engines.engine import Engine
+from reconfig.engines.states import Focus
 from reconfig.search.by_engine.search import Search
 from reconfig.search.by_engine.shortlist import TrialShortlist
 from reconfig.search.shortlist import Shortlist

@@ -7,7 +7,8 @@ from functools import reduce
 
 import numpy as np
 
-from reconfig.engines.engine import CRASHES, Engine, Focus
+from reconfig.engines.engine import Engine
+from reconfig.engines.states import CRASHES, Focus
 from reconfig.grid.task import require_operations
 from reconfig.options import Options
 from reconfig.search.by_engine.census import allowed_states, rough_count
