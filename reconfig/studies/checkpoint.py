@@ -1,13 +1,16 @@
 """A study's finished cases, in JSON lines: a header, then one case a line."""
 
 import json
+import os
+import shutil
 from contextlib import suppress
+from itertools import count
 from typing import Any, Protocol
 
 from reconfig.errors import InputError
-from reconfig.files.atomic import atomic_path
+from reconfig.files.atomic import atomic_path, check_writable
 from reconfig.files.paths import PathLike, real
-from reconfig.files.source import exists
+from reconfig.files.source import exists, warn
 
 FORMAT, FORMAT_VERSION = "reconfig study", 2
 Row = dict[str, Any]
@@ -21,8 +24,18 @@ class Version1(Protocol):
     def upgraded(self, rows: dict[str, Row]) -> dict[str, Row]: ...
 
 
+class Reading(Protocol):
+    """How an earlier release read the grid of a study."""
+
+    def fingerprint(self) -> str | None: ...
+
+    def is_same_grid(self) -> bool: ...
+
+
 class Checkpoint:
-    def __init__(self, path: PathLike, fingerprint: str, version_1: Version1 | None) -> None:
+    def __init__(
+        self, path: PathLike, fingerprint: str, version_1: Version1 | None, earlier: Reading | None = None
+    ) -> None:
         """Open or start the checkpoint of the study with this fingerprint. No finished case is ever discarded."""
         self._path, self._header = real(path), _header(FORMAT_VERSION, fingerprint)
         first, *lines = self._lines() or [self._header]
@@ -39,7 +52,14 @@ class Checkpoint:
                 f"{path}: a later version of reconfig wrote this checkpoint; update, or name another file."
             )
         elif first != self._header:
-            raise InputError(f"{path}: this is no checkpoint of this grid with these options; name another file.")
+            known = earlier.fingerprint() if earlier and version == FORMAT_VERSION else None
+            if not (earlier and known and first == _header(FORMAT_VERSION, known)):
+                raise InputError(f"{path}: this is no checkpoint of this grid with these options; name another file.")
+            if earlier.is_same_grid():
+                with suppress(InputError):
+                    self._write()
+            else:
+                self._start_again()
 
     def add(self, case: str, row: Row) -> None:
         try:
@@ -47,6 +67,18 @@ class Checkpoint:
                 file.write("\n" + json.dumps({"case": case, "row": row}))
         except OSError as error:
             raise InputError(f"Cannot add to the checkpoint {self._path}: {error.strerror}.") from error
+
+    def _start_again(self) -> None:
+        check_writable(self._path)
+        names = (self._path.with_stem(f"{self._path.stem}-earlier-{number}") for number in count(1))
+        with atomic_path(kept := next(name for name in names if not os.path.lexists(name))) as draft:
+            shutil.copy(self._path, draft)
+        self.rows = {}
+        self._write()
+        warn(
+            f"An earlier version of reconfig wrote the checkpoint {self._path}, and read this CGMES set as another "
+            f"grid. Its rows do not hold, so all cases run again. The old file is kept as {kept}."
+        )
 
     def _lines(self) -> list[Row]:
         if not (exists(self._path) and self._path.is_file()):

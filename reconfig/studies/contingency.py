@@ -4,13 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
+from pandapower import pandapowerNet
 
 from reconfig.engines.choice import AnyGrid
 from reconfig.errors import InputError
+from reconfig.files.cgmes.read import SOURCE
 from reconfig.options import Options
 from reconfig.pipeline.names import cautions_of, warn_of_cautions
 from reconfig.pipeline.stages import Loaded, load, run_stages
 from reconfig.studies.checkpoint import Checkpoint, Row
+from reconfig.studies.earlier_reading import EarlierReading
 from reconfig.studies.fingerprint import fingerprint, grid_data, stored_options
 from reconfig.studies.options import ContingencyOptions
 from reconfig.studies.rows import COLUMNS, row_of
@@ -35,7 +38,8 @@ def contingency(net: AnyGrid, **options: Any) -> pd.DataFrame:
     cases = engine.outages(study.outages)
     if study.checkpoint:
         older = ContingencyVersion1(engine.as_given(engine.before), settings) if engine.offers.network else None
-        store = Checkpoint(study.checkpoint, fingerprint(*grid_data(net), stored_options(settings)), older)
+        reading = EarlierReading(net, settings) if isinstance(net, pandapowerNet) and SOURCE in net else None
+        store = Checkpoint(study.checkpoint, fingerprint(*grid_data(net), stored_options(settings)), older, reading)
     labels = [(table, index if engine.offers.indices else name) for table, index, name in cases]
     keyed = {f"{table}:{label}": (table, label) for table, label in labels}
     rows = run_cases(_restore, (loaded, settings), keyed, study.scheduler, study.workers, store, study.progress)

@@ -19,11 +19,14 @@ import reconfig
 from reconfig.options import Options
 from reconfig.studies import batch_cases as jobs
 from reconfig.studies import fingerprint as digests
+from reconfig.studies.earlier_reading import EarlierReading
 from reconfig.studies.fingerprint import fingerprint, grid_data
+from tests.files.cgmes.sets import Ring
 from tests.grids import loss_kw, random_grid
 from tests.released.surface import OUTAGES
 
 RELEASE = Path(__file__).parents[1] / "released" / "8796df4"
+CGMES = RELEASE.with_name("ccd08b8") / "cgmes"
 
 
 @pytest.fixture(scope="module")
@@ -200,3 +203,79 @@ def test_another_file_is_left_as_it_is(home, content, message):
     with pytest.raises(reconfig.InputError, match=message):
         reconfig.run_batch("a.json", checkpoint="~/kept")
     assert Path("kept").read_text() == content
+
+
+def released_study(name, folder):
+    """A set that `Ring` made, and the checkpoint that release ccd08b8 wrote for it."""
+    source, path = (Path(shutil.copy(CGMES / f"{name}{suffix}", folder)) for suffix in (".zip", ".jsonl"))
+    return reconfig.read_grid(source), path
+
+
+def outages_resumed(net, path, **options):
+    done = []
+    options |= {"outages": {"line": [1, 2]}, "workers": 1, "progress": lambda n, _: done.append(n)}
+    table = reconfig.contingency(net, checkpoint=path, **options)
+    return done[0], table
+
+
+@pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
+def test_a_released_checkpoint_of_a_cgmes_set_resumes_with_all_its_rows(tmp_path):
+    net, path = released_study("ring", tmp_path)
+    rows = path.read_text().splitlines()[1:]
+    assert outages_resumed(net, path)[0] == 2
+    (tmp_path / "ring.zip").unlink()  # From now on the checkpoint knows the network as it is read today.
+    assert outages_resumed(net, path)[0] == 2
+    assert path.read_text().splitlines()[1:] == rows
+
+
+@pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
+def test_the_rows_of_a_set_that_the_release_misread_are_set_aside(tmp_path):
+    """The release took the second infeed for a generator."""
+    net, path = released_study("two_infeeds", tmp_path)
+    stored = path.read_bytes()
+    (tmp_path / "two_infeeds-earlier-1.jsonl").write_text("taken")
+    with pytest.warns(reconfig.ReconfigWarning, match=r"run again. The old file is kept as .*-earlier-2\.jsonl"):
+        count, table = outages_resumed(net, path)
+    assert count == 0
+    pd.testing.assert_frame_equal(table, outages_resumed(net, None)[1])
+    assert [file.read_bytes() for file in sorted(tmp_path.glob("*-earlier-*"))] == [b"taken", stored]
+    assert outages_resumed(net, path)[0] == 2
+
+
+@pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
+@pytest.mark.parametrize("other", ["options", "load", "set", "no set"])
+def test_a_released_checkpoint_of_another_cgmes_study_is_refused(tmp_path, other):
+    net, path = released_study("ring", tmp_path)
+    if other == "load":
+        net.load["p_mw"] *= 1 + 1e-9
+    elif other == "set":
+        net = reconfig.read_grid(CGMES / "two_infeeds.zip")
+    elif other == "no set":
+        (tmp_path / "ring.zip").unlink()
+    with pytest.raises(reconfig.InputError, match="no checkpoint of this grid"):
+        outages_resumed(net, path, seed=7) if other == "options" else outages_resumed(net, path)
+    assert path.read_bytes() == (CGMES / "ring.jsonl").read_bytes()
+    assert not list(tmp_path.glob("*-earlier-*"))
+
+
+def lower_the_rating_at_the_far_end(ring):
+    ring.put("EQ", "OperationalLimitSet", "far", {"Terminal": "#_L4-2"})
+    ring.put("EQ", "CurrentLimit", "lower", {"OperationalLimitSet": "#_far", "value": 40})
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda ring: ring.put("EQ", "VoltageLevel", "level20", {"lowVoltageLimit": 19, "highVoltageLimit": 21}),
+        lambda ring: ring.put("SSH", "Terminal", "L4-1", {"ACDCTerminal.connected": False}),
+        lower_the_rating_at_the_far_end,
+    ],
+    ids=["voltage limits", "tie behind its open switch", "rating of the tie"],
+)
+def test_a_misreading_counts_even_if_the_loss_as_found_hides_it(tmp_path, change):
+    change(ring := Ring())
+    earlier = EarlierReading(reconfig.read_grid(ring.save(tmp_path)), Options())
+    assert earlier.fingerprint()
+    assert not earlier.is_same_grid()

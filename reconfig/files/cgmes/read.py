@@ -19,11 +19,17 @@ from reconfig.files.cgmes.mapping.sources import choose_sources
 from reconfig.files.cgmes.mapping.tables import network_of
 from reconfig.files.cgmes.mapping.transformers import add_transformers
 from reconfig.files.cgmes.model import Model, read_model
+from reconfig.files.paths import absolute
 from reconfig.files.source import malformed, warn
+
+SOURCE = "_cgmes_source"
+"""The key under which a network has the path and encoding of its set. It is neither saved nor part of a fingerprint."""
 
 
 def read_cgmes(path: Path, encoding: str | None) -> pandapowerNet:
-    return net_of(read_model(path, encoding))
+    net = net_of(read_model(path, encoding))
+    net[SOURCE] = absolute(path), encoding
+    return net
 
 
 def net_of(model: Model) -> pandapowerNet:
