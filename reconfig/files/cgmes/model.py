@@ -112,7 +112,11 @@ class Model:
 
     @cached_property
     def is_bus_branch(self) -> bool:
-        return all(node.in_boundary for node in self.of_kind("ConnectivityNode"))
+        """Some exporters define ConnectivityNodes in TP. Those add nothing if each is a bus of its own."""
+        own = [node for node in self.of_kind("ConnectivityNode") if not node.in_boundary]
+        if any("eq" in node.documents for node in own):
+            return False
+        return len({self.buses[node] for node in own if node in self.buses}) == len(own)
 
     @cached_property
     def nodes(self) -> dict[CimObject, CimObject]:

@@ -12,6 +12,7 @@ MD = "http://iec.ch/TC57/61970-552/ModelDescription/1#"
 PROFILES = {
     "EQ": ("EquipmentCore/3/1", "CoreEquipment-EU/3.0", []),
     "EQ_BD": ("EquipmentBoundary/3/1", "EquipmentBoundary-EU/3.0", []),
+    "TP_BD": ("TopologyBoundary/3/1", "TopologyBoundary-EU/3.0", ["EQ_BD"]),
     "SSH": ("SteadyStateHypothesis/1/1", "SteadyStateHypothesis-EU/3.0", ["EQ"]),
     "TP": ("Topology/4/1", "Topology-EU/3.0", ["EQ", "SSH"]),
     "SV": ("StateVariables/4/1", "StateVariables-EU/3.0", ["TP", "SSH"]),
@@ -150,7 +151,7 @@ class Ring:
         return {
             f"ring_{profile}.xml": self._text(profile).encode()
             for profile in PROFILES
-            if profile != "GL" or self.objects["GL"]
+            if profile not in ("GL", "TP_BD") or self.objects[profile]
         }
 
     def _text(self, profile):

@@ -70,8 +70,9 @@ class Draft:
         """The equipment of those classes that is at a bus, each with the cells that say where and whether it is on."""
         for item in self.model.of_kind(*kinds):
             if (terminals := self.model.terminals.get(item)) and terminals[0] in self.bus_of:
-                place = {"bus": self.bus_of[terminals[0]], "terminal": terminals[0].id}
-                yield item, place | {"in_service": is_on(item, self.model), "scaling": 1.0}
+                bus = self.bus_of[terminals[0]]
+                on = is_on(item, self.model) and self.buses[bus].cells["in_service"]
+                yield item, {"bus": bus, "terminal": terminals[0].id, "in_service": on, "scaling": 1.0}
             elif not terminals:
                 self.remark(item, "it has no terminal, and is left out")
 

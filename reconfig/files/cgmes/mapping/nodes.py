@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 
 from networkx.utils import UnionFind
 
@@ -10,6 +11,7 @@ from reconfig.files.cgmes.completeness import ADD_BOUNDARY
 from reconfig.files.cgmes.equipment import CONNECTORS, EARTHING, SWITCHES, WITHOUT_POWER
 from reconfig.files.cgmes.mapping.draft import Cells, Draft
 from reconfig.files.cgmes.model import CimObject, Model
+from reconfig.options import Options
 
 _JOIN_ONE_LEVEL = (*SWITCHES, "ACLineSegment", "SeriesCompensator")
 _MOST_RATIO_IN_A_LEVEL = 1.15
@@ -25,9 +27,12 @@ def add_buses(draft: Draft) -> None:
                 at_node.setdefault(model.nodes.get(terminal, terminal), []).append((item, terminal))
     in_use = {node: ends for node, ends in at_node.items() if _is_in_use(model, node, ends)}
     voltages = _nominal_voltages(draft, in_use)
+    unused = [node for node in at_node if node not in in_use and is_boundary_point(model, node)]
+    voltages |= _unused_voltages(model, unused, min(voltages.values(), default=0.0))
     for node, ends in at_node.items():
         if node in voltages:
-            bus = draft.add("bus", node, {"vn_kv": voltages[node], "in_service": True} | _about(model, node, ends))
+            cells = {"vn_kv": voltages[node], "in_service": node in in_use}
+            bus = draft.add("bus", node, cells | _about(model, node, ends))
             draft.buses[bus.label] = bus
             draft.bus_of |= {terminal: bus.label for _, terminal in ends}
         else:
@@ -90,6 +95,19 @@ def _nominal_voltages(
             voltages[node] = common if max(kv / common, common / kv) < _MOST_RATIO_IN_A_LEVEL else kv
             if voltages[node] != kv and not is_boundary_point(model, node):
                 draft.remark(node, f"it is joined to nodes of {common:g} kV, so that is its vn_kv in place of {kv:g}")
+    return voltages
+
+
+def _unused_voltages(model: Model, nodes: list[CimObject], lowest_used_kv: float) -> dict[CimObject, float]:
+    """Of the boundary points that become buses out of service, so that a script can still name them.
+
+    One without a voltage does not. Nor does one whose low voltage would make all the rest of the grid transmission.
+    """
+    transmission_kv, voltages = Options().transmission_kv, {}
+    for node in nodes:
+        with suppress(InputError):
+            if (kv := _stated_kv(model, node)) and not kv < transmission_kv <= lowest_used_kv:
+                voltages[node] = kv
     return voltages
 
 
