@@ -113,6 +113,7 @@ FACTS = record_type(
         ("q_sign", "f8"),
         ("p_share", "f8"),  # A unit vector along the usual flow.
         ("q_share", "f8"),
+        ("ac_curvature", "f8"),  # About how much the AC loss curves, beside that of fixed currents.
         ("price_step", "f8"),
         ("typical_flow_pu", "f8"),
         ("backfeed_pu", "f8"),  # All that flows against the usual direction.

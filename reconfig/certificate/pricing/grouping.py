@@ -11,7 +11,7 @@ import numpy as np
 
 from reconfig.certificate.labels.rows import label_at, plus, store, too_heavy, with_credit
 from reconfig.certificate.pricing.fronts import nothing, sums
-from reconfig.certificate.pricing.outlooks import AC_CURVATURE, AT_P, AT_Q, estimate, value_in
+from reconfig.certificate.pricing.outlooks import AT_P, AT_Q, estimate, value_in
 from reconfig.certificate.records import COST, P_SLOPE, PIECE, Q_SLOPE, Label, P, PricingSpace, Q
 from reconfig.support.arrays import Floats, Ints
 from reconfig.support.jit import inner_kernel, kernel
@@ -72,7 +72,7 @@ def _widths(
     for column in range(len(widths)):
         widths[column] = math.inf
     for row in range(len(outlooks)):
-        allowance = coarseness * max(slack, value_in(outlooks, row, path, label) - target) + grain_pu
+        allowance = coarseness * max(slack, value_in(facts, outlooks, row, path, label) - target) + grain_pu
         for column in range(len(widths)):
             slope, share = outlooks[row, column], _SHARE_OF_COLUMN[column]
             if column == P:
@@ -89,7 +89,7 @@ def _widths(
 @inner_kernel
 def _slope_of_draw(facts: Any, path: Any, slope: float, draw: float, anchor: float, price: float) -> float:
     """What a lower draw takes from the estimate beyond the credit, given an outlook's slope at its anchor."""
-    slope += 2 * AC_CURVATURE * path.curvature_pu * (draw - anchor)
+    slope += 2 * facts.ac_curvature * path.curvature_pu * (draw - anchor)
     slope -= price + (2 * path.curvature_pu * draw if facts.consuming else 0.0)
     return float(max(slope, _LEAST_SLOPE * path.curvature_pu * facts.typical_flow_pu))
 

@@ -16,8 +16,6 @@ from reconfig.support.arrays import Floats
 from reconfig.support.jit import inner_kernel, kernel
 
 CONSTANT, AT_P, AT_Q, AT_FLOW = range(PIECE, PIECE + 4)
-AC_CURVATURE = 1.2
-"""How much more the AC loss curves than that of fixed currents."""
 _HEAVIER = (0.03, 0.11, 0.24, 0.42, 0.65)
 """Outlooks are also made for flows beyond the known labels, by these shares of a typical feeder's."""
 _NEIGHBOURS = 2
@@ -32,12 +30,12 @@ def at_source() -> Floats:
 
 
 @inner_kernel
-def value_in(outlooks: Floats, row: int, path: Any, label: Label) -> float:
+def value_in(facts: Any, outlooks: Floats, row: int, path: Any, label: Label) -> float:
     value = outlooks[row, CONSTANT]
     for column in range(PIECE):
         value += outlooks[row, column] * label[column]
     away = (label[P] - outlooks[row, AT_P]) ** 2 + (label[Q] - outlooks[row, AT_Q]) ** 2
-    return float(value + AC_CURVATURE * path.curvature_pu * away)
+    return float(value + facts.ac_curvature * path.curvature_pu * away)
 
 
 @inner_kernel
@@ -49,7 +47,7 @@ def estimate(facts: Any, outlooks: Floats, path: Any, label: Label) -> tuple[flo
         at, beyond = (middle + 1, beyond) if outlooks[middle, AT_FLOW] < flow else (at, middle)
     best, chosen = math.inf, 0
     for row in range(max(at - _NEIGHBOURS, 0), min(at + _NEIGHBOURS, len(outlooks))):
-        value = value_in(outlooks, row, path, label)
+        value = value_in(facts, outlooks, row, path, label)
         if value < best:
             best, chosen = value, row
     return best, chosen
@@ -91,7 +89,7 @@ def outlooks_below(space: PricingSpace, index: int, above: Floats, known: Floats
             store(nudged, 0, whole)
             nudged[0, column] += _NUDGE * facts.typical_flow_pu
             moved = lift(facts, arc, path, up, label_at(nudged, 0), guess_w(facts, path, whole[P], whole[Q]))
-            outlooks[place, column] = (value_in(above, row, up, moved) - best) / (_NUDGE * facts.typical_flow_pu)
+            outlooks[place, column] = (value_in(facts, above, row, up, moved) - best) / (_NUDGE * facts.typical_flow_pu)
             constant -= outlooks[place, column] * anchor[column]
         outlooks[place, CONSTANT], outlooks[place, AT_FLOW] = constant, flow
         outlooks[place, AT_P], outlooks[place, AT_Q] = anchor[P], anchor[Q]

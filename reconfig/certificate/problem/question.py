@@ -21,6 +21,8 @@ _FEWEST_FEEDERS, _FEWEST_IF_CONSUMING = 2, 6
 _LEAST_TOLL = -0.01
 """As a share of the greatest. One-sided labels pay no negative toll, so they serve only if none is lower."""
 _COLLAPSED_V = 0.01
+_CURVATURE_FORWARD, _CURVATURE_BACKWARD = 1.2, 0.9
+"""Load lowers the voltage, so that its loss grows faster than its square. Backfeed raises it."""
 
 
 class Question:
@@ -176,4 +178,5 @@ def _facts(arcs: Records, demand_pu: Complexes, usual_pu: Complexes, ceiling_pu:
         for name, part in (("p_sign", usual_pu.real), ("q_sign", usual_pu.imag)):
             facts[name] = -1 if part @ abs(part) < 0 else 1
         facts["backfeed_pu"] = -(facts["p_sign"] * demand_pu.real).clip(max=0).sum()
+    facts["ac_curvature"] = _CURVATURE_FORWARD if facts["p_sign"][0] > 0 else _CURVATURE_BACKWARD
     return facts
