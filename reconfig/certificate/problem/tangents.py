@@ -15,7 +15,7 @@ _AGAINST_THE_FLOW, _WITH_THE_FLOW = 1.5, 3.0
 _LEAST_SHARE = 0.02
 """That flow counts as at least this share of the greatest in any direction."""
 _STEEPEST, _FLATTEST = 3.0, 0.1
-"""The greatest slope and the most negative one, for one unit of the good state's loss in the region."""
+"""The greatest slope for one unit of the good state's loss in the region; the most negative for that of backfeed."""
 _GROUPED_WITH_CHARGING, _GROUPED_AGAINST_CHARGING = 0.2, 0.02
 """Grouping lowers the slope of P by up to about this share of the charging: more where Q usually flows backward."""
 _PRICE_OF_LOAD = 0.25
@@ -51,8 +51,9 @@ def limit_tangents(arcs: Records, facts: Records, is_row: Bools, usual_pu: Compl
     shunts = (arcs["head_shunt_pu"] + arcs["tail_shunt_pu"]).conj() + _PRICE_OF_LOAD * arcs["load_g_pu"]
     rising, falling = (_positive(sign * own) + _positive(sign * shunts) for sign in (1, -1))
     series_pu = (arcs["r_pu"] + 1j * arcs["x_pu"]) * abs(usual_pu * w) ** 2
+    backward_pu = (arcs["r_pu"] + 1j * arcs["x_pu"]) * abs(_positive(-usual_pu) * w) ** 2
     by_charging = _GROUPED_WITH_CHARGING if facts["q_sign"][0] < 0 else _GROUPED_AGAINST_CHARGING
-    arcs["least_slope"] = -total(rising + by_charging * falling.imag + _FLATTEST * series_pu)
+    arcs["least_slope"] = -total(rising + by_charging * falling.imag + _FLATTEST * backward_pu)
     arcs["most_slope"] = total(falling + _STEEPEST * series_pu)
 
 
