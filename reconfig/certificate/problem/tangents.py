@@ -20,6 +20,8 @@ _GROUPED_WITH_CHARGING, _GROUPED_AGAINST_CHARGING = 0.2, 0.02
 """Grouping lowers the slope of P by up to about this share of the charging: more where Q usually flows backward."""
 _PRICE_OF_LOAD = 0.25
 """About the most that one more unit of load adds to the loss."""
+_LIKE_A_TRANSFORMER, _PENDANT_MARGIN = 1.2, 4.0
+"""Pendant trees whose x / r is so far above the lines' get this margin, as each of them pays if the limit is passed."""
 _SURPLUS_PAID = 0.5
 """A negative price of Q may pay for at most this share of the loss that draws it."""
 
@@ -46,13 +48,16 @@ def limit_tangents(arcs: Records, facts: Records, is_row: Bools, usual_pu: Compl
 
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(inner & (arcs["x_pu"] > 0), arcs["x_pu"] / arcs["r_pu"], 1)
-    arcs["least_q_price"] = -_SURPLUS_PAID / greatest(np.maximum(ratio, arcs["most_ratio"]).clip(1))
+    ratio, pendant_ratio = greatest(ratio.clip(1)), greatest(arcs["most_ratio"])
+    steeper = pendant_ratio > _LIKE_A_TRANSFORMER * ratio
+    arcs["least_q_price"] = -_SURPLUS_PAID / np.where(steeper, _PENDANT_MARGIN * pendant_ratio, ratio)
     own = arcs["p_slope"] + 1j * arcs["q_slope"]  # This and the next are how the draw follows v, not the sag.
     shunts = (arcs["head_shunt_pu"] + arcs["tail_shunt_pu"]).conj() + _PRICE_OF_LOAD * arcs["load_g_pu"]
     rising, falling = (_positive(sign * own) + _positive(sign * shunts) for sign in (1, -1))
     series_pu = (arcs["r_pu"] + 1j * arcs["x_pu"]) * abs(usual_pu * w) ** 2
     backward_pu = (arcs["r_pu"] + 1j * arcs["x_pu"]) * abs(_positive(-usual_pu) * w) ** 2
     by_charging = _GROUPED_WITH_CHARGING if facts["q_sign"][0] < 0 else _GROUPED_AGAINST_CHARGING
+    by_charging = np.where(steeper, np.minimum(by_charging, -arcs["least_q_price"]), by_charging)
     arcs["least_slope"] = -total(rising + by_charging * falling.imag + _FLATTEST * backward_pu)
     arcs["most_slope"] = total(falling + _STEEPEST * series_pu)
 
