@@ -56,8 +56,8 @@ def limit_tangents(arcs: Records, facts: Records, is_row: Bools, usual_pu: Compl
     rising, falling = (_positive(sign * own) + _positive(sign * shunts) for sign in (1, -1))
     series_pu = (arcs["r_pu"] + 1j * arcs["x_pu"]) * abs(usual_pu * w) ** 2
     backward_pu = (arcs["r_pu"] + 1j * arcs["x_pu"]) * abs(_positive(-usual_pu) * w) ** 2
-    by_charging = _GROUPED_WITH_CHARGING if facts["q_sign"][0] < 0 else _GROUPED_AGAINST_CHARGING
-    by_charging = np.where(steeper, np.minimum(by_charging, -arcs["least_q_price"]), by_charging)
+    grouped = _GROUPED_WITH_CHARGING if facts["q_sign"][0] < 0 else _GROUPED_AGAINST_CHARGING
+    by_charging = np.where(steeper, np.minimum(grouped, -arcs["least_q_price"]), grouped)
     arcs["least_slope"] = -total(rising + by_charging * falling.imag + _FLATTEST * backward_pu)
     arcs["most_slope"] = total(falling + _STEEPEST * series_pu)
 
