@@ -45,6 +45,7 @@ def permissions_of(
     usable, named = ~transmission[switches.bus], np.zeros(len(net.switch), dtype=bool)
     is_terminal = (switches.kind == "l") & (texts(net.switch, "type") == TERMINAL_TYPE)
     in_field = usable & ~is_terminal & ((switches.kind == "l") | ((switches.kind == "b") & ~roles.coupler & ~roles.bay))
+    in_field &= (branches.first != branches.second)[branches.switch_edge]  # One within a bus separates nothing.
     # A single bay is no open point, since no loop passes through it and back.
     has_switches = in_field.any() or len(np.unique(roles.place[usable & roles.bay])) > 1
     by_service = low_line & (options.switchable == "all" or not has_switches)

@@ -77,7 +77,7 @@ def roles_of(
     for table in ("ext_grid", "gen"):  # Out of service, a source still shows where a substation is.
         sources = numbers(net[table], "slack", 1.0 if table == "ext_grid" else 0.0) > 0
         infeed[positions(net.bus, net[table]["bus"])[sources]] = True
-    contact = branches.of("switch")
+    contact = branches.of("switch") & ~_idle(branches)
     contact[contact] = numbers(net.switch, "z_ohm", 0.0)[branches.row[contact]] <= _MOST_CONTACT_OHM
     busbar, in_substation = _busbars(branches, contact, infeed)
     between_buses, edge = branches.switches.kind == "b", branches.switch_edge
@@ -106,8 +106,14 @@ def _steps_down(branches: Branches) -> Modes:
     return np.asarray(direction * ((branches.edges["kind"] == TRANSFORMER) | branches.of("impedance")), dtype=np.int8)
 
 
+def _idle(branches: Branches) -> Bools:
+    """By edge: a switch with both ends on one bus, which says nothing about the switchgear around it."""
+    return np.asarray(branches.of("switch") & (branches.first == branches.second))
+
+
 def _degree(branches: Branches) -> Ints:
-    return np.bincount(np.append(branches.first, branches.second), minlength=len(branches.point_kv))
+    joins = ~_idle(branches)
+    return np.bincount(np.append(branches.first[joins], branches.second[joins]), minlength=len(branches.point_kv))
 
 
 def _busbars(branches: Branches, contact: Bools, infeed: Bools) -> tuple[Bools, Bools]:
@@ -132,7 +138,7 @@ def _series(branches: Branches, contact: Bools, passive: Bools) -> tuple[Ints, I
     if not len(branches.switch_edge):
         return branches.switch_edge, branches.switch_edge
     point = np.column_stack([branches.first, branches.second]).ravel()
-    passing = np.flatnonzero((passive & (_degree(branches) == 2))[point])
+    passing = np.flatnonzero((passive & (_degree(branches) == 2))[point] & np.repeat(~_idle(branches), 2))
     passing = passing[np.argsort(point[passing], kind="stable")]
 
     def labels(through: Bools) -> Ints:

@@ -5,7 +5,7 @@ import pytest
 import reconfig
 from reconfig.files.cgmes.converted import converted_net
 from reconfig.files.cgmes.model import read_model
-from tests.files.cgmes.sets import Ring, zipped
+from tests.files.cgmes.sets import SECTIONS, Ring, zipped
 
 pytestmark = pytest.mark.filterwarnings("ignore::reconfig.ReconfigWarning")
 
@@ -16,6 +16,17 @@ def read_with_released_labels(source):
         assert net[table]["origin_id"].to_dict() == released[table]["origin_id"].to_dict()
         assert set(net[table].columns) >= set(released[table].columns)
     return net
+
+
+@pytest.mark.parametrize("switches", [(), ("Breaker",) * SECTIONS], ids=["lines", "breakers"])
+def test_switches_within_one_bus_can_be_named_and_change_no_plan(tmp_path, switches, ring_losses_kw):
+    ring = Ring(bus_branch=True, switches=switches)
+    for number, node in enumerate(["N0", "N2", "N3", *(["J0", "J2"] if switches else [])]):
+        ring.equipment("Disconnector", f"Bay{number}", [node, node], ssh={"Switch.open": number == 2})
+    net = read_with_released_labels(ring.save(tmp_path))
+    result = reconfig.reconfigure(net, lock={"switch": ["Bay1"]}, threads=1, effort="fast")
+    assert result.loss_kw_after == pytest.approx(min(ring_losses_kw))
+    assert len(result.switching) == 2
 
 
 def test_an_unused_boundary_point_is_a_bus_out_of_service(tmp_path, ring_losses_kw):

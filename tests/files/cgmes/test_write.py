@@ -154,10 +154,10 @@ def test_closing_a_switch_connects_the_line_that_it_alone_held_off(tmp_path):
     assert changed(source, output) == {("S4", "open"): "false", ("L4-1", "connected"): "true"}
 
 
-def test_a_switch_within_a_bus_of_a_bus_branch_model_has_no_row(tmp_path):
+def test_a_switch_within_a_bus_of_a_bus_branch_model_is_not_operated(tmp_path):
     ring = Ring(switches=None, bus_branch=True)
     ring.equipment("Disconnector", "Bay", ["N1", "N1"], ssh={"Switch.open": False})
-    assert reconfig.read_grid(ring.save(tmp_path)).switch.empty
+    assert reconfig.read_grid(ring.save(tmp_path)).switch["switchable"].tolist() == [False]
 
 
 @pytest.mark.parametrize(("silent", "one_file"), [("EQ", False), ("EQ_BD", False), ("EQ", True)])

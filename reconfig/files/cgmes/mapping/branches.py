@@ -23,9 +23,7 @@ def add_switches(draft: Draft) -> None:
     for item in in_label_order(draft, *SWITCHES):
         terminals, device = draft.model.terminals[item], SWITCHES[item.kind]
         first, second = (draft.bus_of[terminal] for terminal in terminals)
-        if first == second:  # TP has merged its ends, and so has not kept what it would separate.
-            draft.take_label("switch")
-            continue
+        separates = first != second  # If TP has merged its ends, it has not kept what lies on either side.
         cells = {
             "bus": first,
             "element": second,
@@ -36,7 +34,7 @@ def add_switches(draft: Draft) -> None:
             "z_ohm": 0.0,
             "in_ka": lowest(item.number("ratedCurrent") / 1e3, *(rated_ka(draft, item, end) for end in terminals)),
             "closed": is_closed(item, draft.model),
-            "switchable": device.operable and is_available(item) and not item.flag("locked"),
+            "switchable": separates and device.operable and is_available(item) and not item.flag("locked"),
         }
         draft.add("switch", item, cells)
         if cells["closed"]:
