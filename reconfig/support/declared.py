@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
 from types import NoneType, UnionType
-from typing import Any, Generic, Literal, ParamSpec, Protocol, TypeVar, Union, get_args, get_origin, overload
+from typing import Any, Generic, Literal, ParamSpec, Protocol, TypeVar, Union, cast, get_args, get_origin, overload
 
 from reconfig.errors import InputError
 
@@ -165,8 +165,10 @@ class Takes(Generic[_Keywords]):
     def __init__(self, table: Callable[_Keywords, object]) -> None:
         self._options = declared(table).values()
 
-    @overload
-    def __call__(self, function: OfAnyCount[_First, [], _Returned]) -> OfAnyCount[_First, _Keywords, _Returned]: ...  # type: ignore[overload-overlap]
+    def after_any_count(self, function: OfAnyCount[_First, [], _Returned]) -> OfAnyCount[_First, _Keywords, _Returned]:
+        """The same as a call. As an overload it would be ambiguous, since such a function has the other shapes too."""
+        return cast(OfAnyCount[_First, _Keywords, _Returned], self(cast(Any, function)))
+
     @overload
     def __call__(self, function: OfCount[_First, [], _Returned]) -> OfCount[_First, _Keywords, _Returned]: ...
     @overload

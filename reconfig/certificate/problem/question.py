@@ -49,7 +49,8 @@ class Question:
 
     def _all_arcs(self, remains: Bools, core: Bools) -> tuple[Records, Records]:
         """The edges that have a row, and the arcs."""
-        grid, typical_v, demand_pu = self.grid, abs(self._usual_pu) ** 2, self.grid.steps.demand_pu[:, 0]
+        grid, demand_pu = self.grid, self.grid.steps.demand_pu[:, 0]
+        typical_v = np.abs(self._usual_pu) ** 2
         closed = closed_arcs(grid, self.topology, self._edges, remains, core, self._meshed)
         for name, values in (("p_pu", demand_pu.real), ("q_pu", demand_pu.imag), ("typical_v", typical_v)):
             closed[name] = values[closed["head"]]

@@ -68,8 +68,8 @@ def _adoptable(scenario: Scenario, better: list[Modes]) -> list[Candidate]:
 
 def _best_bound(scenario: Scenario, proposal: Proposal, plan: CheckedPlan) -> LowerBound | str:
     """By enumeration if that is quick; else by branch and price, and by a longer enumeration if that leaves a gap."""
-    if proposal.states_tried and (found := _by_enumeration(scenario, proposal, plan)):
-        return found
+    if proposal.states_tried and (listed := _by_enumeration(scenario, proposal, plan)):
+        return listed
     if scenario.grid.regulated:
         return _by_enumeration(scenario, proposal, plan) or _MOVING_TAPS
     try:

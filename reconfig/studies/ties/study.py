@@ -119,7 +119,7 @@ class TieChoice(Study):
         return self.lines.assign(action="build")
 
 
-@Takes(TieOptions)
+@Takes(TieOptions).after_any_count
 def choose_ties(net: AnyGrid, count: int | None = None, **options: Any) -> TieChoice:
     """Choose up to `count` of the candidate lines to build, or as many as the `budget` buys. `net` is not changed.
 
