@@ -11,12 +11,12 @@ import pandas as pd
 from reconfig.engines.choice import engine_for
 from reconfig.files import read_grid, read_profiles, write_grid
 from reconfig.files.paths import PathLike, absolute, real
-from reconfig.files.source import check_encoding, collected_warnings
+from reconfig.files.source import check_encoding, collected_warnings, warn
 from reconfig.files.spreadsheets.profiles import names_simbench
 from reconfig.files.tables.settings import Settings
 from reconfig.options import Options, is_profile_source
 from reconfig.pipeline.stages import load, run_stages
-from reconfig.studies.batch_cases import OUTPUT_DIGEST, BatchCase, case_of, check_targets
+from reconfig.studies.batch_cases import OUTPUT_DIGEST, READ_DIRECTLY, BatchCase, case_of, check_targets
 from reconfig.studies.checkpoint import Checkpoint, Row
 from reconfig.studies.fingerprint import fingerprint, profile_data, stored_options
 from reconfig.studies.options import BatchOptions
@@ -52,6 +52,12 @@ def run_batch(sources: Iterable[PathLike] | PathLike, **options: Any) -> pd.Data
         inputs = fingerprint(folder and str(folder), encoding, covered)
         store = Checkpoint(checkpoint, inputs, BatchVersion1(listed, folder, encoding, options))
         store.rows = {key: row for key, row in store.rows.items() if key in cases and cases[key].has_written(row)}
+        if converted := [key for key, row in store.rows.items() if cases[key].is_set and READ_DIRECTLY not in row]:
+            warn(
+                f"An earlier version of reconfig wrote the rows of {', '.join(cases[key].given for key in converted)} "
+                f"in the checkpoint {checkpoint}, and it misread some CGMES sets. The rows are given as stored. Name "
+                "a new checkpoint to solve these sets again."
+            )
     shared = settings, profiles if is_profile_source(profiles) else None, reading
     finished = run_cases(_run_case, shared, cases, study.scheduler, study.workers, store, study.progress)
     rows = dict(zip(cases, finished, strict=True))
@@ -70,5 +76,5 @@ def _run_case(shared: tuple[Options, PathLike | None, Settings], case: BatchCase
         result = run_stages(load(net, settings), settings)
         if case.target:
             write_grid(result.net, case.target, like=source, encoding=encoding)
-    row = row_of(result, dict.fromkeys([*result.notes, *said]))
+    row = row_of(result, dict.fromkeys([*result.notes, *said])) | ({READ_DIRECTLY: True} if case.is_set else {})
     return row | {OUTPUT_DIGEST: case.output_digest()} if case.target else row

@@ -20,6 +20,8 @@ from reconfig.studies.fingerprint import file_digest, fingerprint, folder_digest
 
 OUTPUT_DIGEST = "output_sha256"
 """The key under which a checkpoint's row knows the file that was written with it."""
+READ_DIRECTLY = "cgmes_read_directly"
+"""The key that the row of a CGMES set has, unless pandapower's converter read the set."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class BatchCase:
     """Changes with the content of the source."""
     tables: Settings | None = None
     """How the source is read, if it is plain tables."""
+
+    @property
+    def is_set(self) -> bool:
+        return not self.tables and isinstance(self.source, Path) and is_cgmes(self.source)
 
     def output_digest(self) -> str:
         assert self.target is not None

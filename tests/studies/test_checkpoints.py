@@ -4,6 +4,7 @@ import copy
 import hashlib
 import json
 import shutil
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -256,6 +257,18 @@ def test_a_released_checkpoint_of_another_cgmes_study_is_refused(tmp_path, other
         outages_resumed(net, path, seed=7) if other == "options" else outages_resumed(net, path)
     assert path.read_bytes() == (CGMES / "ring.jsonl").read_bytes()
     assert not list(tmp_path.glob("*-earlier-*"))
+
+
+def test_a_batch_names_the_sets_whose_rows_came_from_the_converter(tmp_path):
+    source, path = shutil.copy(CGMES / "two_infeeds.zip", tmp_path), tmp_path / "batch.jsonl"
+    _, table = resumed(source, checkpoint=path)
+    with warnings.catch_warnings(action="error", category=reconfig.ReconfigWarning):
+        assert resumed(source, checkpoint=path)[0] == 1
+    path.write_text(path.read_text().replace(', "cgmes_read_directly": true', ""))
+    with pytest.warns(reconfig.ReconfigWarning, match=r"rows of .*two_infeeds\.zip .* misread"):
+        count, again = resumed(source, checkpoint=path)
+    assert count == 1
+    pd.testing.assert_frame_equal(again, table)
 
 
 def lower_the_rating_at_the_far_end(ring):
