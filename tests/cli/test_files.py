@@ -39,7 +39,7 @@ def test_output_keeps_custom_data_and_controllers(tmp_path):
 
 
 def test_summary_and_exit_status():
-    outcome = run(SAMPLE)
+    outcome = run(SAMPLE, "--details")
     assert outcome.exit_code == 0
     assert f"{loss_kw(pp.from_json(str(SAMPLE))):.3f}" in outcome.stdout
     assert run(SAMPLE, "--vmin", 1.1).exit_code == 3
