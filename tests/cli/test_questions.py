@@ -8,8 +8,8 @@ import geopandas
 import pandapower as pp
 import pandas as pd
 import pytest
-from opendssdirect import dss
 
+from tests.engines.feeders import judged
 from tests.grids import loss_kw
 from tests.studies.faults import ens_mwh, switchgear_grid
 from tests.studies.test_ties import best_by_set, planned_grid
@@ -77,10 +77,8 @@ def test_no_output_replaces_the_table(command, net):
 def test_a_switching_of_an_opendss_model_has_its_figures_and_its_plan(command):
     words = "--close", "line:TieEnd", "--open", "line:SwNorth10", "--ignore-limits"
     found = command("evaluate", VALLEY, *words, "-o", "plan.dss", "--order", "order.csv", "--json")
-    dss.Basic.AllowChangeDir(False)
-    for text in f'redirect "{VALLEY}"', f'redirect "{Path("plan.dss").resolve()}"', "set tolerance=1e-8", "solve":
-        dss.Text.Command(text)
-    assert found["loss_kw_after"] == pytest.approx(dss.Circuit.Losses()[0] / 1e3, rel=1e-3)
+    circuit = judged(VALLEY, Path("plan.dss").read_text())
+    assert found["loss_kw_after"] == pytest.approx(circuit.Losses[0] / 1e3, rel=1e-3)
     assert [row["action"] for row in found["switching_order"]] == ["close", "open"]
     again = command("evaluate", VALLEY, "--switching", "order.csv", "--ignore-limits", "--json")
     assert again["after"] == found["after"]
