@@ -11,6 +11,8 @@ MOST_BUSES_FOR_REPORTED_FAULTS = 20_000
 """Beyond this size, fault currents take so long that a report has them only on request."""
 MOST_BUSES_FOR_CAPACITY_MAP = 3000
 """What each bus alone can take costs time as the square of the size. Beyond this, the outputs leave it out."""
+MOST_BUSES_FOR_PHASED_CAPACITY_MAP = 300
+"""The same, phase by phase."""
 
 MOST_NODES_FOR_WILD_WALKS = 1000
 """In a larger grid, a random walk that strays far has no time to come back."""

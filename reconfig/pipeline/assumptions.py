@@ -12,6 +12,8 @@ from reconfig.records import Figures
 from reconfig.support.arrays import Floats
 from reconfig.support.words import span
 
+OTHER_LOADS = "Other loads than those of this snapshot."
+
 
 def plain_options(options: Options) -> dict[str, Any]:
     """Those given, with profiles and hours only described. Where the work runs changes no result."""
@@ -67,7 +69,7 @@ def unchecked(engine: Engine, figures: Figures) -> Iterator[str]:
     if np.isnan(figures.max_loading_percent):
         yield "Loading, as no line or transformer has a rating."
     if engine.hours is None and not has_other_loads(engine):
-        yield "Other loads than those of this snapshot."
+        yield OTHER_LOADS
     yield from engine.unchecked()
 
 

@@ -46,7 +46,7 @@ class HostingOptions(QuestionOptions):
     study = "a hosting capacity"
     refused = (
         *_OF_THE_LOSS_SEARCH,
-        *("three_phase", "objective", "adjust", "outage", "profiles", "hours", "price_per_mwh"),
+        *("objective", "adjust", "outage", "profiles", "hours", "price_per_mwh"),
     )
 
     kind: Annotated[PowerKind, About("Study", 'What is to connect: "generation" or "load".')] = "generation"

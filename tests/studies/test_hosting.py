@@ -170,7 +170,7 @@ def test_a_lock_holds():
         ({"cases": []}, "give a list"),
         ({"cases": [{"generation": 0}]}, "0 in every case"),
         ({"kind": "wind"}, "generation, load"),
-        ({"three_phase": True}, "three_phase .* cannot apply"),
+        ({"objective": "loading"}, "objective .* cannot apply"),
     ],
 )
 def test_bad_input_is_named(options, words):

@@ -38,6 +38,11 @@ class Case:
     """By kind of power. Further power follows them, and so does the network's own unless there is a `point`."""
     point: OperatingPoint | None = None
 
+    @property
+    def source_vm_pu(self) -> float:
+        """NaN if the external grids keep their own."""
+        return self.point.source_vm_pu if self.point else np.nan
+
     def applied_to(self, given: pandapowerNet) -> pandapowerNet:
         """A shallow copy."""
         net = copy.copy(given)
@@ -137,7 +142,7 @@ def steps_for(cases: list[Case], scenario: Scenario) -> Steps:
         return sum_by(mapped.node_of_bus[rows], (injections.demand_mva + injections.constant_mva)[rows], len(own_pu))
 
     change_pu = np.column_stack([drawn_pu(case.applied_to(scenario.net)) for case in cases])
-    voltages = np.array([case.point.source_vm_pu if case.point else np.nan for case in cases])
+    voltages = np.array([case.source_vm_pu for case in cases])
     demand_pu = own_pu + change_pu - drawn_pu(scenario.net)[:, None]
     return Steps(demand_pu, np.zeros(len(cases)), np.ones(len(cases), dtype=bool), voltages)
 

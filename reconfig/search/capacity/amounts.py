@@ -14,7 +14,7 @@ UNREACHED_MW = 1e6
 """What takes this much has no limit to reach."""
 _LEAST_MW = 1e-6
 """What takes less takes nothing."""
-_STRIDE, _MOST_FACTOR = 0.05, 4.0
+STRIDE, _MOST_FACTOR = 0.05, 4.0
 """The share of the first step from a guess, and the factor to which the steps grow."""
 _FIRST_AMOUNTS = 9
 """Where taps move: the even amounts between which their moves are looked for."""
@@ -80,7 +80,7 @@ class Meter:
         The state must hold them as it is.
         """
         guesses_mw = np.full(shares.shape[1], guess_mw)
-        low_mw, high_mw = bracket(lambda rows, mw: self._tried(shares[:, rows] * mw)[0], guesses_mw, precision, _STRIDE)
+        low_mw, high_mw = bracket(lambda rows, mw: self._tried(shares[:, rows] * mw)[0], guesses_mw, precision, STRIDE)
         for column in np.flatnonzero((low_mw > 0) & np.isfinite(high_mw)) if self.flow.grid.regulated else ():
             if gap := self._first_gap_mw(shares[:, column], low_mw[column], precision):
                 low_mw[column], high_mw[column] = gap

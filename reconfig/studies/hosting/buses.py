@@ -5,9 +5,7 @@ import pandas as pd
 
 from reconfig.adapter.columns import names
 from reconfig.engines.engine import Engine
-from reconfig.grid.flow.meshed import summaries_by_step
 from reconfig.pipeline.names import by_name
-from reconfig.search.capacity.amounts import Meter
 from reconfig.studies.hosting.question import Question
 from reconfig.support import progress
 from reconfig.support.arrays import Floats, Ints, Modes
@@ -35,7 +33,7 @@ def capacities_by_bus(question: Question, engine: Engine, mode: Modes) -> pd.Dat
 
 def _by_node(question: Question, engine: Engine, mode: Modes, state: str) -> tuple[Floats, np.ndarray]:
     """The capacity, and what limits it."""
-    meter, live = Meter.of_any_state(question.grid, mode, question.cases_in_arrays)
+    meter, live = question.meter(mode)
     nodes, mw, limited_by = (
         np.flatnonzero(live),
         np.full(len(live), np.nan),
@@ -66,10 +64,8 @@ def _binding(question: Question, engine: Engine, mode: Modes, nodes: Ints, too_m
         return []
     power_mw = np.zeros((len(question.grid.nodes), len(nodes)))
     power_mw[nodes, np.arange(len(nodes))] = too_much_mw
-    solved = list(summaries_by_step(question.grid.with_steps(question.cases_in_arrays.with_power(power_mw)), mode))
-    converged = np.array([summary.converged for summary, *_ in solved]).reshape(len(nodes), -1).min(axis=1)
-    excess = np.array([by_limit for _, by_limit, _ in solved]).reshape(len(nodes), len(solved) // len(nodes), -1)
-    worst = excess.max(axis=1).argmax(axis=1)
+    excess = question.excess_with(mode, power_mw)
+    converged, worst = ~np.isnan(excess.sum(axis=1)), excess.argmax(axis=1)
     keys = engine.by_limit(distinct := np.unique(worst), distinct.astype(float))
     words = {
         int(limit): by_name(f"{element} {index}", engine.before)

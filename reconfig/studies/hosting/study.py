@@ -15,24 +15,22 @@ from reconfig.adapter.model.further_power import cases_of, shares_of
 from reconfig.engines.choice import engine_for
 from reconfig.engines.engine import Engine
 from reconfig.errors import InputError
-from reconfig.grid.flow.radial import violation
-from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.options import Options, base_options
 from reconfig.pipeline.answer import ByBus, Titled
+from reconfig.pipeline.assumptions import OTHER_LOADS
 from reconfig.pipeline.findings import Findings
 from reconfig.pipeline.given import findings_of_state
 from reconfig.pipeline.stages import load
-from reconfig.search.arrays.proposal import Proposal
-from reconfig.search.capacity.climb import Best, best_for_capacity
 from reconfig.search.scenario.propose import propose
 from reconfig.studies.hosting.buses import capacities_by_bus
-from reconfig.studies.hosting.question import Capacity, Question
+from reconfig.studies.hosting.capacity import Capacity
+from reconfig.studies.hosting.question import PhasedQuestion, Question
 from reconfig.studies.questions import HostingOptions
 from reconfig.studies.study import Study
 from reconfig.support.declared import Takes, filled
 from reconfig.support.progress import Stage, begin
 from reconfig.support.words import listed
-from reconfig.thresholds import MOST_BUSES_FOR_CAPACITY_MAP
+from reconfig.thresholds import MOST_BUSES_FOR_CAPACITY_MAP, MOST_BUSES_FOR_PHASED_CAPACITY_MAP
 
 _WORTH_SWITCHING = 1e-3
 """The share by which switching must raise the capacity."""
@@ -74,7 +72,8 @@ class HostingCapacity(Study):
         )
         self.mw_as_found, self.limited_by_as_found = self._found.mw, findings._by_name(self._found.limited_by)
         self.mw, self.limited_by = self._best.mw, findings._by_name(self._best.limited_by)
-        super().__init__(findings, options, _assumptions(question))
+        unchecked = tuple(text for text in findings._unchecked if text != OTHER_LOADS or len(question.cases) == 1)
+        super().__init__(replace(findings, _unchecked=unchecked), options, _assumptions(question))
 
     @property
     def ok(self) -> bool:
@@ -105,7 +104,12 @@ class HostingCapacity(Study):
     @property
     def _sentences(self) -> list[str]:
         said = [f"The further {self._question.kind} is {self._place}.", f"It is limited by {self.limited_by}."]
-        if self._best.is_voltage and not self._question.grid.regulated and _has_taps(self._findings.net):
+        if (
+            self._best.is_voltage
+            and not self._question.grid.regulated
+            and _has_taps(self._findings.net)
+            and not self._by_phase
+        ):
             said.append("Taps stay as found. To let them regulate, pass --run-control or --tap-band.")
         if not self._best.holds:
             return [*said, "No switch state found holds the limits in every case."]
@@ -118,6 +122,10 @@ class HostingCapacity(Study):
         if self.mw < self.mw_as_found:
             said.append("The grid takes more as found, but it is not radial then, or breaks a limit at its own loads.")
         return [*said, "No radial state takes more: all were solved." if self._proved else "No state found takes more."]
+
+    @property
+    def _by_phase(self) -> bool:
+        return self._question.scenario.options.three_phase
 
     @property
     def _gained(self) -> list[str]:
@@ -135,7 +143,7 @@ class HostingCapacity(Study):
 
     @property
     def _by_bus(self) -> ByBus | None:
-        if len(self._findings.net.bus) > MOST_BUSES_FOR_CAPACITY_MAP and "_bus_table" not in vars(self):
+        if _is_large(self._question) and "_bus_table" not in vars(self):
             return None
         names = {"mw_as_found": "hosting_mw_before", "mw": "hosting_mw_after"}
         names |= {"limited_by_as_found": "limited_by_before", "limited_by": "limited_by_after"}
@@ -157,19 +165,23 @@ def hosting_capacity(net: pandapowerNet, **options: Any) -> HostingCapacity:
             f"A hosting capacity cannot be worked out for an {kind.name} model; give a pandapower network."
         )
     engine = load(net, settings).engine(settings)
-    assert engine.arrays is not None
+    arrays = engine.arrays or engine.likeness
+    assert arrays is not None
     (shares, place), cases = (
-        shares_of(engine.arrays, study.kind, study.at),
+        shares_of(arrays, study.kind, study.at),
         cases_of(engine.before, study.kind, study.cases),
     )
     read = perf_counter()
     begin(Stage.SEARCH, "Searching for the greatest capacity")
-    scenario, least_loss = propose(replace(engine.arrays, options=replace(settings, effort="fast")))
-    question = Question(replace(scenario, options=settings), study.kind, shares, cases)
-    engine, found = engine.with_arrays(question.scenario), question.capacity(engine.found)
+    scenario, least_loss = propose(replace(arrays, options=replace(settings, effort="fast")))
+    question = (Question if engine.arrays else PhasedQuestion)(
+        replace(scenario, options=settings), study.kind, shares, cases
+    )
+    engine = engine.with_arrays(question.scenario) if engine.arrays else engine
+    found = question.capacity(engine.found)
     if not found.has_limit:
         raise InputError(_without_limit(question, found, place))
-    best = _best_state(question, least_loss)
+    best = question.best_state(least_loss)
     mode, capacity = (best.mode, question.capacity(best.mode)) if best else (engine.found, found)
     if not capacity.holds or (found.holds and _may_stay(engine) and capacity.mw <= found.mw * (1 + _WORTH_SWITCHING)):
         mode, capacity = engine.found, found
@@ -181,13 +193,9 @@ def hosting_capacity(net: pandapowerNet, **options: Any) -> HostingCapacity:
     return HostingCapacity(findings, study, question, place, (found, capacity), proved=proved)
 
 
-def _best_state(question: Question, least_loss: Proposal) -> Best | None:
-    """The limits hold at the network's own loads too, unless no state found holds them there."""
-    task, grid, shares = question.scenario.task, question.grid, question.shares_by_node
-    if violation(least_loss.state) >= PER_VIOLATION or len(least_loss.unmeetable):
-        grid = grid.with_steps(replace(grid.steps, checked=np.zeros_like(grid.steps.checked)))
-    task = replace(task, grid=grid, needs_supply=task.needs_supply | (shares > 0))
-    return best_for_capacity(task, question.scenario.options, question.cases_in_arrays, shares, least_loss.mode)
+def _is_large(question: Question) -> bool:
+    by_phase = question.scenario.options.three_phase
+    return len(question.shares) > (MOST_BUSES_FOR_PHASED_CAPACITY_MAP if by_phase else MOST_BUSES_FOR_CAPACITY_MAP)
 
 
 def _has_taps(net: pandapowerNet) -> bool:
@@ -228,11 +236,13 @@ def _assumptions(question: Question) -> Iterator[str]:
         f"The further {kind} runs at unity power factor, and is never curtailed. The limits hold for every amount up "
         f"to the capacity in these cases, each with this part of it running: {listed(cases, most=len(cases))}."
     )
+    if question.scenario.options.three_phase:
+        yield f"The further {kind} is the same on each phase. On a single phase, far less can connect."
     if question.grid.regulated:
         yield "At each amount the taps start as found. The limits hold just before each move of a tap too."
     yield (
         "All other figures are without the further power. The capacity holds with all equipment in service. Its "
         "fault currents, flicker and harmonics, and the capacity after an outage, were not checked."
     )
-    if len(question.shares) > MOST_BUSES_FOR_CAPACITY_MAP:
+    if _is_large(question):
         yield "What each bus alone can take is left out of the outputs of so large a grid, until `buses` is first used."
