@@ -6,7 +6,7 @@ import re
 import unicodedata
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from operator import itemgetter
@@ -15,6 +15,8 @@ from typing import Any
 
 from reconfig.errors import InputError
 from reconfig.files.source import MAX_BYTES, ZIP_MARK, decode, read_bytes
+from reconfig.files.spreadsheets.large_sheets import large_sheets
+from reconfig.files.spreadsheets.workbook_parts import MOST_ROWS
 from reconfig.support.guards import no_warnings
 from reconfig.support.optional import require
 
@@ -77,7 +79,7 @@ def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
     """The sheets of a workbook that are not empty, or a CSV file as one sheet named after the file."""
     content = read_bytes(path)
     zipped = content.startswith(ZIP_MARK)
-    sheets = workbook_sheets(content) if zipped else [_csv_sheet(decode(content, path, encoding), path)]
+    sheets = workbook_sheets(content, quick=True) if zipped else [_csv_sheet(decode(content, path, encoding), path)]
     if not any(sheet.rows for sheet in sheets):
         raise InputError("all its cells are empty. Save it again with its data.")
     return [sheet for sheet in sheets if sheet.rows]
@@ -122,16 +124,22 @@ def _regularity(text: str, delimiter: str) -> tuple[int, bool]:
     return max(widths.values(), default=0), not widths and delimiter == ","
 
 
-def workbook_sheets(content: bytes) -> list[Sheet]:
-    """Every worksheet. A formula gives the value that the spreadsheet last stored for it."""
+def workbook_sheets(content: bytes, *, quick: bool = False) -> list[Sheet]:
+    """Every worksheet. A formula gives the value that the spreadsheet last stored for it.
+
+    With `quick`, a large workbook is read sooner, and its whole numbers may be floats.
+    """
     openpyxl = require("openpyxl", "excel", "Reading a workbook")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"it unpacks to more than the limit of {MAX_BYTES / 2**30:g} GiB. Use JSON or CSV.")
+        rows: Mapping[str, Iterable[Sequence[Any]] | None] = large_sheets(content) if quick else {}
         with no_warnings():  # About styles and extensions, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-            return [_sheet(sheet.title, _worksheet_rows(sheet)) for sheet in book.worksheets]
+            if not rows or None in rows.values():
+                book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+                rows = {sheet.title: rows.get(sheet.title) or _worksheet_rows(sheet) for sheet in book.worksheets}
+            return [_sheet(name, map(_with_blanks, cells or ())) for name, cells in rows.items()]
     except InputError:
         raise
     except Exception as error:  # The ZIP, XML and workbook layers each have their own kinds.
@@ -141,9 +149,13 @@ def workbook_sheets(content: bytes) -> list[Sheet]:
         ) from error
 
 
-def _worksheet_rows(sheet: Any) -> Iterator[list[Any]]:
+def _worksheet_rows(sheet: Any) -> Iterator[Sequence[Any]]:
     sheet.reset_dimensions()  # Some programs state too small an extent, which would cut the table short.
     for number, row in enumerate(sheet.iter_rows(values_only=True)):
-        if number > 2**20:
+        if number > MOST_ROWS:
             raise InputError(f"sheet {sheet.title} has more rows than a workbook can hold. Save it again.")
-        yield [None if isinstance(cell, str) and not cell.strip() else cell for cell in row]
+        yield row
+
+
+def _with_blanks(row: Sequence[Any]) -> list[Any]:
+    return [None if isinstance(cell, str) and not cell.strip() else cell for cell in row]

@@ -10,12 +10,12 @@ from typing import Any
 
 from reconfig.files.source import MAX_BYTES
 
+MOST_ROWS = 2**20
 UNCALCULATED = "#UNCALCULATED"
 """Stands for a formula for which no value is stored."""
 CELL = re.compile(
     r"<(?P<prefix>(?:\w+:)?)c(?P<attributes>(?:\s[^>]*?)?)(?:/>|>(?P<content>.*?)</(?:\w+:)?c>)", re.DOTALL
 )
-_PERCENT_FORMATS = ("9", "10")
 _NO_VALUE = re.compile(r"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*(?:<(?:\w+:)?v\s*/>|<(?:\w+:)?v></|</(?:\w+:)?c>)")
 
 
@@ -29,7 +29,7 @@ def attribute(tag: str, name: str) -> str | None:
 
 
 def tags(xml: str, name: str) -> list[str]:
-    return re.findall(rf"""<(?:\w+:)?{name}\s(?:[^>"]|"[^"]*")*>""", xml)
+    return re.findall(rf"""<(?:\w+:)?{name}(?=[\s/>])(?:[^>"]|"[^"]*")*>""", xml)
 
 
 def part_text(archive: zipfile.ZipFile, name: str) -> str:
@@ -60,9 +60,9 @@ def hidden_meanings(path: Path, sheet: str) -> Iterator[tuple[int, int, Any]]:
     """The row and column of each cell that is `UNCALCULATED` or a `Percent`, and which of these."""
     with zipfile.ZipFile(path) as archive:
         xml = part_text(archive, sheet_parts(archive)[sheet])
-        percent = _percent_styles(part_text(archive, "xl/styles.xml")) if "xl/styles.xml" in archive.namelist() else []
+        percent = [str(style) for style, code in enumerate(number_formats(archive)) if _is_percent(code)]
     if not any(f' s="{style}"' in xml for style in percent) and not (
-        re.search("[<:]f[ >]", xml) and _NO_VALUE.search(xml)
+        any(mark in xml for mark in ("<f>", "<f ", ":f>", ":f ")) and _NO_VALUE.search(xml)
     ):
         return
     for cell in CELL.finditer(xml):
@@ -75,10 +75,21 @@ def hidden_meanings(path: Path, sheet: str) -> Iterator[tuple[int, int, Any]]:
             yield *place_of_cell(reference), meaning
 
 
-def _percent_styles(xml: str) -> list[str]:
+def number_formats(archive: zipfile.ZipFile) -> list[str]:
+    """The format code of each cell style."""
+    from openpyxl.styles.numbers import builtin_format_code
+
+    xml = part_text(archive, "xl/styles.xml") if "xl/styles.xml" in archive.namelist() else ""
+    own = {attribute(tag, "numFmtId"): attribute(tag, "formatCode") for tag in _listed(xml, "numFmts", "numFmt")}
+    keys = [attribute(style, "numFmtId") or "0" for style in _listed(xml, "cellXfs", "xf")]
+    return [own.get(key) or builtin_format_code(int(key)) or "" for key in keys]
+
+
+def _listed(xml: str, group: str, name: str) -> list[str]:
+    found = re.search(rf"<(?:\w+:)?{group}\b.*?{group}>", xml, re.DOTALL)
+    return tags(found[0], name) if found else []
+
+
+def _is_percent(code: str) -> bool:
     """A per cent sign in quotation marks, or after a backslash, is only a label."""
-    codes = {attribute(tag, "numFmtId"): attribute(tag, "formatCode") or "" for tag in tags(xml, "numFmt")}
-    formats = {*_PERCENT_FORMATS, *(key for key, code in codes.items() if "%" in re.sub(r'"[^"]*"|[\\_].', "", code))}
-    styles = re.search(r"<(?:\w+:)?cellXfs\b.*?cellXfs>", xml, re.DOTALL)
-    listed = re.findall(r"<(?:\w+:)?xf\b[^>]*>", styles[0]) if styles else []
-    return [str(at) for at, style in enumerate(listed) if attribute(style, "numFmtId") in formats]
+    return "%" in re.sub(r'"[^"]*"|[\\_].', "", code)
