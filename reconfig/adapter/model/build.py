@@ -14,7 +14,7 @@ from reconfig.adapter.model.injections import Injections
 from reconfig.adapter.model.mapped import MappedGrid
 from reconfig.adapter.model.modes import Choices, charging_choices
 from reconfig.adapter.model.roles import Roles
-from reconfig.adapter.model.supply import keep_in_parallel, worth_modelling
+from reconfig.adapter.model.supply import keep_in_parallel, without_circles, worth_modelling
 from reconfig.grid.flow.meshed import JOINT_PU
 from reconfig.grid.model import (
     CLOSED,
@@ -122,6 +122,8 @@ def _skeleton(choices: Choices, roles: Roles, slack: Bools, wanted: Bools) -> _S
     found, open_modes = (operations == 0).argmax(axis=1), (operations[:, OPEN_FROM:] >= 0).sum(axis=1)
     operable = present & (operations[:, CLOSED] >= 0) & (open_modes > 0)
     operable, downward = keep_in_parallel(first, second, closed, operable, roles.downward, slack)
+    if downward.any() and (downward != roles.steps_down).any():
+        downward = without_circles(first, second, closed & ~operable, operable, downward, slack)
     live = worth_modelling(first, second, closed, operable, slack, wanted)
     operable &= live[first] & live[second]
     joint = branches.of("switch") & (branches.edges["z_pu"] == 0) & closed & ~operable

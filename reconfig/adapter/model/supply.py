@@ -1,6 +1,8 @@
 """Which points can have supply, given that transformers supply downward."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from reconfig.adapter.model.branches import Branches
 from reconfig.grid.graphs import without_leaves
@@ -57,6 +59,19 @@ def keep_in_parallel(
         to_keep = (on_path[first] & (parent[first] == second)) | (on_path[second] & (parent[second] == first))
         operable &= ~(closed & to_keep)
     return operable, downward
+
+
+def without_circles(first: Ints, second: Ints, fixed: Bools, operable: Bools, downward: Modes, slack: Bools) -> Modes:
+    """`downward`, but 0 for a transformer whose lower side can supply its higher through one that feeds upward.
+
+    That side cannot count as a source for its own level, unless fixed edges join it to one.
+    """
+    size, usable = len(slack), fixed | operable
+    forth, back = usable & (downward >= 0), usable & (downward <= 0)
+    arcs = np.append(first[forth], second[back]), np.append(second[forth], first[back])
+    circle = connected_components(coo_array((np.ones(len(arcs[0])), arcs), (size, size)), connection="strong")[1]
+    sourced = reached(size, first[fixed], second[fixed], slack)
+    return np.where((circle[first] == circle[second]) & ~sourced[first], 0, downward).astype(np.int8)
 
 
 def _path_up(parent: Ints, point: int) -> set[int]:

@@ -56,6 +56,22 @@ def test_a_higher_level_is_supplied_through_a_lower_one_only_if_allowed():
     assert reconfig.reconfigure(net, outage={"line": [1]}, allow_upward_supply=True).after.unsupplied_mw == 0
 
 
+def test_levels_that_are_fed_upward_and_feed_back_down_are_made_radial():
+    net = empty()
+    pp.create_buses(net, 7, [10, 10, 10, 10, 20, 33, 33])
+    pp.create_ext_grid(net, 0)
+    for high, low in ((4, 2), (5, 3), (6, 4)):
+        pp.create_transformer_from_parameters(net, high, low, 10, *net.bus.vn_kv[[high, low]], 0.5, 8, 0, 0)
+    for first, second in ((1, 2), (1, 3), (5, 6), (0, 1)):
+        line(net, first, second, 1, (first, True, "LBS"))
+    pp.create_loads(net, [4, 5, 6], [0.5, 0.5, 2.0])
+    result = reconfig.reconfigure(net)
+    result.apply(net)
+    assert result.loss_kw_after == pytest.approx(loss_kw(net))
+    assert net.res_bus.vm_pu.notna().all()
+    assert net.switch.closed.sum() == 3
+
+
 @pytest.mark.parametrize("high_kv", [33, 110])
 def test_parallel_transformers_stay_in_parallel(high_kv):
     net = substation(high_kv)
