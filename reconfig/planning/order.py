@@ -24,8 +24,13 @@ _Row = tuple[object, ...]
 
 
 def switching_order(engine: Engine, final: Modes) -> pd.DataFrame:
-    """With the engine's quick load flow after each branch's last operation. The column branch is not for users."""
+    """With the engine's quick load flow after each branch's last operation.
+
+    The column branch is not for users. An adjustment changes none, so it has the same as the isolation.
+    """
     operations, sequencer, rows = engine.operations(final), Sequencer(engine, final), list[_Row]()
+    if (adjusting := sequencer.adjustments.operations()) is not None:
+        operations = pd.concat([operations, adjusting]) if len(operations) else adjusting
     by_branch: dict[int, list[_Row]] = {}
     for *operation, branch in operations[[*_OPERATION, "device", "branch"]].itertuples(index=False):
         by_branch.setdefault(branch, []).append(tuple(operation))
@@ -34,9 +39,12 @@ def switching_order(engine: Engine, final: Modes) -> pd.DataFrame:
             progress.count("Ordering the operations", len(rows), len(operations))
             state = sequencer.state(done)
             checks = state.interrupted_mw, state.converged, *state.figures, state.breaks_limit
-            for count, (*operation, device) in enumerate(by_branch[branch], start=1):
-                parallels = move.parallels and operation[-1] == "close" and count == len(by_branch[branch])
-                rows.append((len(rows) + 1, pair, *operation, move.transition, parallels, *checks, device, branch))
+            own, adjusts = by_branch[branch], branch in sequencer.adjustments.numbers
+            transition = "together, tap by tap" if adjusts and len(own) > 1 else move.transition
+            for count, (*operation, device) in enumerate(own, start=1):
+                parallels = move.parallels and operation[-1] == "close" and count == len(own)
+                row = len(rows) + 1, pair, *operation, transition, parallels, *checks, device
+                rows.append((*row, ISOLATION if adjusts else branch))
     how = ["transition", "parallels_substations"]
     order = pd.DataFrame(rows, columns=["step", "pair", *_OPERATION, *how, *_CHECKS, "device", "branch"])
     places = [_place(engine.before, *key) for key in zip(order["element"], order["index"], strict=True)]

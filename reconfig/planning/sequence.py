@@ -13,6 +13,7 @@ from reconfig.engines.soundness import CUTS_OFF
 from reconfig.engines.states import Estimate
 from reconfig.engines.wiring import Supply
 from reconfig.grid.model import CLOSED
+from reconfig.planning.adjustments import Adjustments
 from reconfig.search.concessions import a_little_beyond
 from reconfig.search.ranking import violation_of
 from reconfig.support.arrays import Bools, Modes
@@ -29,7 +30,7 @@ _MOST_COMPARED = 40
 """The moves that are tried for each step, once no order keeps the limits."""
 
 Done = frozenset[int]
-"""The branches that have reached their final mode."""
+"""The branches that have reached their final mode, and the numbers of the `Adjustments` that are made."""
 
 
 class Move(NamedTuple):
@@ -54,7 +55,7 @@ class State:
 
 
 class Sequencer:
-    """Leads from the state as found to `final`, operating each branch once."""
+    """Leads from the state as found to `final`, operating each branch and making each adjustment once."""
 
     def __init__(self, engine: Engine, final: Modes) -> None:
         self._engine, self._wiring, self._final = engine, engine.wiring, final
@@ -62,11 +63,13 @@ class Sequencer:
         self._tie_wires = np.flatnonzero(((engine.found != CLOSED) & (final == CLOSED))[self._wiring.branch])
         self._wires = np.bincount(self._wiring.branch, minlength=len(final))
         self._kept = self._wiring.supply(final == CLOSED).fed & self._wiring.equipped
-        ends = [engine.estimate(mode) for mode in (engine.found, final)]
+        self.adjustments = Adjustments(engine)
+        self._all = Done([*self._changed.tolist(), *self.adjustments.numbers])
+        ends = [self.adjustments.estimate(self._mode(done), done) for done in (Done(), self._all)]
         excess = np.max([np.zeros(len(engine.is_voltage)), *(end.excess for end in ends if end.excess is not None)], 0)
         self._tolerated = a_little_beyond(excess, engine.is_voltage)
-        self._most_work = _SPARE_WORK + 3 * len(self._changed) * max(end.work for end in ends)
-        for done, end in zip((Done(), Done(self._changed.tolist())), ends, strict=True):
+        self._most_work = _SPARE_WORK + 3 * len(self._all) * max(end.work for end in ends)
+        for done, end in zip((Done(), self._all), ends, strict=True):
             self._states[done] = self._state_of(self._mode(done), end)
 
     def moves(self) -> list[Move]:
@@ -80,12 +83,12 @@ class Sequencer:
 
     def state(self, done: Done) -> State:
         if done not in self._states:
-            estimate = self._engine.estimate(mode := self._mode(done))
+            estimate = self.adjustments.estimate(mode := self._mode(done), done)
             self._states[done], self._work = self._state_of(mode, estimate), self._work + estimate.work
         return self._states[done]
 
     def _mode(self, done: Done) -> Modes:
-        mode, branches = self._engine.found.copy(), list(done)
+        mode, branches = self._engine.found.copy(), list(done.difference(self.adjustments.numbers))
         mode[branches] = self._final[branches]
         return mode
 
@@ -117,7 +120,7 @@ class Sequencer:
         trail = [(start, Move(()), self._choices(start, shunned))]
         while trail and self._work < self._most_work:
             done, _, choices = trail[-1]
-            if len(done) == len(self._changed):
+            if done == self._all:
                 return [move for _, move, _ in trail[1:]]
             if (move := next(choices, None)) is None:
                 trail.pop()
@@ -132,7 +135,7 @@ class Sequencer:
     def _mildest(self, done: Done) -> list[Move]:
         """Take a move within the limits while there is one, and otherwise the least violating."""
         moves, shunned = [], set[int]()
-        while len(done) < len(self._changed):
+        while done != self._all:
             least, chosen = np.inf, Move(())
             for move in islice(self._choices(done, shunned), _MOST_COMPARED):
                 if (worst := self._worst(done, move, least)) < least or not chosen.branches:
@@ -145,7 +148,25 @@ class Sequencer:
         return moves
 
     def _choices(self, done: Done, shunned: set[int]) -> Iterator[Move]:
-        """The possible moves: first those that restore supply, last those that leave a loop or interrupt supply.
+        """The possible moves. Adjustments wait for supply to be restored, and otherwise come first unless `shunned`."""
+        waiting = [number for number in self.adjustments.numbers if number not in done]
+        early = [Move((number,)) for number in waiting if number not in shunned]
+        late = [Move((number,)) for number in waiting if number in shunned]
+        for move in self._switchings(done, shunned):
+            if early and not self._restores(done, move):
+                yield from early
+                early = []
+            if late and move.transition == "open-then-close":
+                yield from late
+                late = []
+            yield move
+        yield from early + late
+
+    def _restores(self, done: Done, move: Move) -> bool:
+        return self._engine.interrupted_mw(self._mode(done.union(move.branches))) < self.state(done).interrupted_mw
+
+    def _switchings(self, done: Done, shunned: set[int]) -> Iterator[Move]:
+        """First those that restore supply, last those that leave a loop or interrupt supply.
 
         Ties that have failed before, the `shunned`, come late. Surplus loops are opened once all ties are closed.
         """

@@ -120,3 +120,38 @@ def test_what_cannot_be_set_is_named():
     assert "trafo, row 0: the tap stays as found, as tap_changer_type is not set" in said
     assert "shunt, row 0: the shunt belongs to transmission" in said
     assert result.net.trafo.tap_pos[0] == result.net.shunt.step[0] == 0
+
+
+def replayed(net, result):
+    """The lowest and the highest voltage after each row of the order, for a crew that has nothing else."""
+    net, order, extremes = copy.deepcopy(net), result.switching_order(), []
+    for row in order.itertuples():
+        for own in order[order.pair == row.pair].itertuples() if "together" in row.transition else [row]:
+            if own.action.startswith("set"):
+                column = "step" if own.element == "shunt" else "tap_pos"
+                net[own.element].loc[own.index, column] = float(own.action.split()[-1])
+            else:
+                net.line.loc[own.index, "in_service"] = own.action == "close"
+        assert regulate(net) == pytest.approx(row.loss_kw)
+        extremes.append((net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max()))
+    assert regulate(net) == pytest.approx(result.loss_kw_after)
+    assert result.switching_order(verify=False).loss_kw.tolist() == pytest.approx(order.loss_kw.tolist(), rel=1e-4)
+    return np.array(extremes)
+
+
+@pytest.mark.parametrize("options", [{}, {"max_operations": 0}, {"outage": {"line": [1]}}])
+def test_the_order_alone_leads_to_the_plan(options):
+    net = settings_grid(1)
+    result = reconfig.reconfigure(net, **BOTH, **options, effort="fast")
+    assert (result.settings.element == "trafo").sum() == 2
+    assert replayed(net, result)[:, 1].max() <= 1.04
+
+
+def test_the_order_raises_the_tap_only_once_the_generator_has_moved():
+    net = two_feeders(km=5.0)
+    net.line["length_km"], net.line["in_service"] = [5, 5, 5, 1, 1], [True, True, True, True, False]
+    net.load["scaling"] = 0.4
+    pp.create_sgen(net, 4, 5.5)
+    result = reconfig.reconfigure(net, **BOTH, effort="fast")
+    assert result.switching_order().device.tolist()[-1] == "tap changer"
+    assert replayed(net, result)[:, 1].max() <= 1.04

@@ -52,13 +52,18 @@ class Adjustables:
     dial_of_device: Ints
     assumed: tuple[str, ...]
 
+    def changed(self, setting: Ints) -> Ints:
+        """The devices that it does not leave as found."""
+        return np.flatnonzero((setting != self.dials.found)[self.dial_of_device])
+
     def changes(self, net: pandapowerNet, setting: Ints) -> pd.DataFrame:
         """As in `Solved.settings`."""
         rows = []
-        for device, dial in zip(self.devices, self.dial_of_device.tolist(), strict=True):
-            if (after := device.positions[setting[dial]]) != device.found:
-                table, label = device.table, int(net[device.table].index[device.row])
-                rows.append((table, label, names(net[table], [label])[0], SETTING_COLUMNS[table], device.found, after))
+        for number in self.changed(setting).tolist():
+            device = self.devices[number]
+            table, label = device.table, int(net[device.table].index[device.row])
+            after = device.positions[setting[self.dial_of_device[number]]]
+            rows.append((table, label, names(net[table], [label])[0], SETTING_COLUMNS[table], device.found, after))
         changes = pd.DataFrame(rows, columns=["element", "index", "name", "setting", "before", "after"])
         return changes.astype({"index": "int64", "before": float, "after": float})
 

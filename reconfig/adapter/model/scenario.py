@@ -69,8 +69,8 @@ class Scenario:
     """The tap positions and shunt steps in which `net` differs from the network as found."""
     unadjusted: "Scenario | None" = None
     """If there are any: the same without them."""
-    settings_last: bool = False
-    """Whether they are made after the switching."""
+    setting: Ints | None = None
+    """And the same as a setting of its dials."""
 
     @property
     def before(self) -> pandapowerNet:
@@ -215,12 +215,7 @@ class Scenario:
             return self
         apply_settings(net := copy.copy(self.net), settings)
         mapped = self.adjustables.mapped_at(setting, self.mapped, branches_of(net, self.limits))
-        return replace(self, net=net, mapped=mapped, settings=settings, unadjusted=self)
-
-    @property
-    def while_switching(self) -> "Scenario":
-        """With the settings that hold then."""
-        return self.unadjusted if self.unadjusted and self.settings_last else self
+        return replace(self, net=net, mapped=mapped, settings=settings, unadjusted=self, setting=setting)
 
     def following(self, solved: pandapowerNet) -> "Scenario":
         """The same, with the approximated equipment at its output in `solved`."""

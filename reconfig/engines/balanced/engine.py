@@ -95,7 +95,7 @@ class BalancedEngine(NetworkEngine):
 
     def estimate(self, mode: Modes) -> Estimate:
         """At the network's own loads, whatever the profiles."""
-        grid = self._scenario.while_switching.mapped.grid
+        grid = self._scenario.mapped.grid
         (summary, excess, voltage_pu), work = details_of(grid, mode), _ESTIMATE_WORK + len(grid.nodes)
         if not summary.converged:
             return Estimate(work)
@@ -115,12 +115,14 @@ class BalancedEngine(NetworkEngine):
         return state and with_consequences(state, scenario, self.exposure, mode, indices)
 
     def solve_each(self, operations: pd.DataFrame, final: Modes) -> Iterator[Solved | None]:
-        """After every single switch, at the network's own loads."""
+        """After every single switch, at the network's own loads. Taps that move together are solved together."""
         net, scenario = copy_of(self.before), replace(self._scenario, profiles=None)
-        if (settings := scenario.while_switching.settings) is not None:
-            apply_settings(net, settings)
         for row in range(len(operations)):
-            apply_switching(net, operations.iloc[[row]])
+            if (operation := operations.iloc[[row]])["action"].isin(("open", "close")).all():
+                apply_switching(net, operation)
+            elif scenario.settings is not None:
+                together = operations.loc[operations["pair"] == operation["pair"].iloc[0], ["element", "index"]]
+                apply_settings(net, scenario.settings.merge(together))
             yield check_state(net, scenario, None) if run_controlled(net, scenario.baseline.controls) else None
 
     def assumptions(self) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.engines.states import Solved
-from reconfig.grid.flow.meshed import frozen_flow, live_nodes, summary_of
+from reconfig.grid.flow.meshed import frozen_flow, live_nodes
 from reconfig.grid.flow.radial import loss_kw
 from reconfig.grid.model import Grid
 from reconfig.support.arrays import Floats, Modes
@@ -36,20 +36,7 @@ def on_the_settings(scenario: Scenario, mode: Modes, solved: Solved) -> Iterator
             "draw more at a higher voltage, which can outweigh that saving. Check the voltage at low load too."
         )
     if (mode != grid.found).any() or scenario.options.outage:
-        yield _when(scenario, found, mode)
-
-
-def _when(scenario: Scenario, found: Scenario, mode: Modes) -> str:
-    """Before the switching or after it."""
-    first, last = found.mapped.grid, scenario.mapped.grid
-    if scenario.settings_last:
-        said = "Set the taps and shunts after the switching; the figures of the switching order are without them."
-    else:
-        said = "Set the taps and shunts before the switching; the figures of the switching order include them."
-    between = summary_of(first, mode) if scenario.settings_last else summary_of(last, first.found)
-    if between.violation > max(summary_of(first, first.found).violation, summary_of(last, mode).violation):
-        said += " Even so a limit is broken in between, so change them step by step as the switching goes on."
-    return said
+        yield "The switching order says when to set each tap and shunt."
 
 
 def _loss_and_voltage(grid: Grid, mode: Modes, load_mw: Floats) -> tuple[float, float]:

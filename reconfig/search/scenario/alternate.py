@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.adapter.model.scenario import Scenario
-from reconfig.grid.flow.meshed import summary_of
 from reconfig.grid.model import Grid
 from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.grid.task import nearest_radial
@@ -46,9 +45,6 @@ def with_best_settings(found: Scenario, proposal: Proposal) -> tuple[Scenario, P
         searched = best_state(other.scenario.task, found.options, other.proposal.mode)
         best = min(best, _alternated(found, other._replace(proposal=searched)), key=partial(_score, found))
     _, scenario, proposal = _supplying_more(found, best)
-    if scenario.unadjusted:
-        early, late = summary_of(scenario.mapped.grid, found.grid.found), summary_of(found.mapped.grid, proposal.mode)
-        scenario = replace(scenario, settings_last=late.violation < early.violation)
     return scenario, replace(proposal, states_tried=None)
 
 
