@@ -24,7 +24,7 @@ def regulated(at="T-2", kv=21, **state):
     [
         (regulated(targetDeadband=0.4), DiscreteTapControl, {"side": "lv", "vm_lower_pu": 1.04, "vm_upper_pu": 1.06}),
         (regulated("S0-2", 21_000, targetDeadband=400), DiscreteTapControl, {"side": "lv", "vm_lower_pu": 1.04}),
-        (regulated("T-1", 110, discrete=False), ContinuousTapControl, {"side": "hv", "vm_set_pu": 1.0}),
+        (regulated(discrete=False), ContinuousTapControl, {"side": "lv", "vm_set_pu": 1.05}),
     ],
 )
 def test_an_enabled_tap_control_becomes_a_controller(tmp_path, ring, kind, settings):
@@ -40,6 +40,18 @@ def test_a_control_that_is_off_at_either_place_gives_no_controller(tmp_path):
     rings = regulated(enabled=False), regulated()
     rings[1].put("SSH", "RatioTapChanger", "Tap", {"TapChanger.controlEnabled": False})
     assert [len(reconfig.read_grid(ring.save(tmp_path)).controller) for ring in rings] == [0, 0]
+
+
+@pytest.mark.parametrize(("at", "kv", "side"), [("T-1", 110, "hv"), ("T-2", 21, "lv")])
+def test_a_tap_stays_if_a_source_or_generator_holds_the_bus_that_it_measures(tmp_path, at, kv, side):
+    """As in ENTSO-E's MicroGrid, whose tap would otherwise run to its last step."""
+    ring = regulated(at, kv)
+    ring.generator("Mill", "N0", 1, 20.2)
+    with pytest.warns(ReconfigWarning) as said:
+        net = reconfig.read_grid(ring.save(tmp_path))
+    assert any("holds the bus that it measures" in str(warning.message) for warning in said)
+    pp.runpp(net, run_control=True, numba=False)
+    assert (net.controller.at[0, "object"].side, net.trafo.at[0, "tap_pos"]) == (side, 3)
 
 
 def test_a_distant_bus_and_a_band_narrower_than_a_step_are_named_and_the_tap_rests(tmp_path):

@@ -69,6 +69,8 @@ def held_target(draft: Draft, item: CimObject, own_bus: int) -> Target | None:
 
 def add_tap_controllers(draft: Draft, net: pandapowerNet, regulators: list[Regulator]) -> None:
     busbar = draft.busbars() if regulators else {}
+    holders = draft.of_table("ext_grid", "gen", "xward") if regulators else []
+    held = {busbar[row.cells["bus"]] for row in holders if row.cells["in_service"]}
     for transformer, changer, buses in regulators:
         item, control = changer.item, control_of(draft.model, changer.item)
         if control is None or (target := held_target(draft, item, buses["lv"])) is None:
@@ -84,6 +86,9 @@ def add_tap_controllers(draft: Draft, net: pandapowerNet, regulators: list[Regul
             if not sides:
                 continue
         which = {"element": transformer.table, "element_index": transformer.label, "side": sides[0]}
+        if busbar[buses[sides[0]]] in held:  # No step would change the voltage, so the tap would run to its end.
+            draft.remark(item, "a source or generator holds the bus that it measures, so its controller is off")
+            which["in_service"] = False
         if not control.flag("discrete", default=True) and not changer.needs_table:
             ContinuousTapControl(net, vm_set_pu=target.vm_pu, **which)
             continue
