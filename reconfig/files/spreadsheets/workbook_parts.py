@@ -5,7 +5,6 @@ import re
 import zipfile
 from collections.abc import Iterator
 from html import unescape
-from pathlib import Path
 from typing import Any
 
 from reconfig.files.source import MAX_BYTES
@@ -56,11 +55,22 @@ def place_of_cell(reference: str) -> tuple[int, int]:
     return int(reference[len(letters) :]), column - 1
 
 
-def hidden_meanings(path: Path, sheet: str) -> Iterator[tuple[int, int, Any]]:
+def merged_cells(xml: str) -> Iterator[tuple[int, int, int]]:
+    """Of each merged range in a sheet: its first and its last row, and its first column."""
+    for tag in tags(xml[xml.rfind("sheetData") :], "mergeCell"):
+        if corners := re.fullmatch(r"([A-Z]+\d+):([A-Z]+\d+)", attribute(tag, "ref") or ""):
+            (first, column), (last, _) = map(place_of_cell, corners.groups())
+            yield first, last, column
+
+
+def hidden_rows(xml: str) -> list[int]:
+    rows = tags(xml, "row") if ' hidden="1"' in xml or ' hidden="true"' in xml else []
+    return [int(attribute(row, "r") or 0) for row in rows if attribute(row, "hidden") in ("1", "true")]
+
+
+def hidden_meanings(xml: str, formats: list[str]) -> Iterator[tuple[int, int, Any]]:
     """The row and column of each cell that is `UNCALCULATED` or a `Percent`, and which of these."""
-    with zipfile.ZipFile(path) as archive:
-        xml = part_text(archive, sheet_parts(archive)[sheet])
-        percent = [str(style) for style, code in enumerate(number_formats(archive)) if _is_percent(code)]
+    percent = [str(style) for style, code in enumerate(formats) if _is_percent(code)]
     if not any(f' s="{style}"' in xml for style in percent) and not (
         any(mark in xml for mark in ("<f>", "<f ", ":f>", ":f ")) and _NO_VALUE.search(xml)
     ):

@@ -36,10 +36,26 @@ _STATE_WORDS = [
     *(("cerrado", "abierto"), ("fechado", "aberto"), ("chiuso", "aperto")),
 ]
 """Closed and open. These mean the same under any heading."""
-_NO_VALUE = {"", "na", "n/a", "nan", "null", "<null>", "none", "-", "\u2013"}
+NO_VALUE = {"", "na", "n/a", "nan", "null", "<null>", "none", "-", "\u2013"}
 _NEVER_THOUSANDS = ("_pu", "_percent", "_kv")
 """In these columns 1.025 can have only one meaning."""
 _NEVER_CALCULATED = "is a formula that was never calculated", "open the workbook in a spreadsheet, and save it"
+
+_LOST_NAMES = (
+    (
+        "#",
+        re.compile(r"#(N/A|N/D|NV|N/B|[¡¿]?[A-Z][A-Z/0]+[!?])"),
+        "the error of a formula",
+        "correct the formula, or type the name",
+    ),
+    (
+        "E+",
+        re.compile(r"\d([.,]\d+)?E\+\d\d"),
+        "to which a spreadsheet rounds a long number",
+        "format the column as text, and export it again from the original",
+    ),
+)
+"""A text that is quick to look for, the whole cell, what that is, and the remedy."""
 
 
 def names_in(cells: Sequence[Any]) -> tuple[Records, Misfits]:
@@ -55,6 +71,18 @@ def names_in(cells: Sequence[Any]) -> tuple[Records, Misfits]:
         )
         misfits |= {at: fault for at, cell in enumerate(values) if isinstance(cell, date | time)}
     return names, misfits
+
+
+def lost_names(names: Records) -> Misfits:
+    """What a spreadsheet leaves of a name that it has lost. All rows with such a bus would be joined to each other."""
+    text = "\n".join(names)
+    return {
+        at: (f"has {name!r}, {problem}", remedy)
+        for mark, pattern, problem, remedy in _LOST_NAMES
+        if mark in text
+        for at, name in enumerate(names)
+        if pattern.fullmatch(name)
+    }
 
 
 def _name(cell: Any) -> str:
@@ -113,7 +141,7 @@ def _number(cell: Any, decimals: Decimals, column: str) -> float:
     if isinstance(cell, str):
         if cell == UNCALCULATED:
             raise NoNumberError(*_NEVER_CALCULATED)
-        if cell.strip().casefold() in _NO_VALUE:
+        if cell.strip().casefold() in NO_VALUE:
             return np.nan
         cell = cell.rstrip("% \u00a0") if percent else cell
         if column.endswith(_NEVER_THOUSANDS) and re.fullmatch(r"\d+[.,]\d{3}", cell, re.ASCII) and not decimals.mark:

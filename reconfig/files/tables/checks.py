@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 from reconfig.adapter.validation.faults import Fault
 from reconfig.adapter.validation.validate import find_faults
 from reconfig.files.source import suggestion
+from reconfig.files.tables.headings import is_imperial
 from reconfig.files.tables.layout import NEEDED
 from reconfig.files.tables.network import Origin
 from reconfig.files.tables.settings import Settings
@@ -44,6 +45,7 @@ def check_rows(table: Table) -> None:
         table.findings.remarks.append(f"Table {table.label} has no rows.")
     if table.name in ("loads", "generators"):
         table.need(np.isnan(table["p_mw"]), ["p_mw"], "p_kw or p_mw")
+    _remark_on_signs(table)
     if "parallel" in table:
         parallel = table["parallel"]
         wrong = (parallel < 1) | (parallel % 1 > 0) | (parallel > np.iinfo(np.uint16).max)
@@ -61,6 +63,16 @@ def check_rows(table: Table) -> None:
         )
 
 
+def _remark_on_signs(table: Table) -> None:
+    """Some programs count what is drawn as negative, and others what is fed in."""
+    if "p_mw" in table:
+        negative, heading = table["p_mw"] < 0, table.heading("p_mw")
+        if table.name == "generators":
+            table.remark(negative, f"{heading} is negative, so it draws power; what it feeds in is positive")
+        elif negative.sum() > (table["p_mw"] > 0).sum():
+            table.remark(negative, f"{heading} is negative, so it feeds in; what a load draws is positive")
+
+
 def frequency(tables: Tables) -> float:
     sources, lines = tables["sources"], tables["lines"]
     stated = sources["f_hz"][sources["f_hz"] > 0]
@@ -68,9 +80,7 @@ def frequency(tables: Tables) -> float:
     sources.blame(
         np.abs(sources["f_hz"] - f_hz) > 0, "f_hz", f"{sources.heading('f_hz')} is not {f_hz:g}", "give one frequency"
     )
-    in_miles_or_feet = any(
-        heading.text.casefold().endswith(("ft", "mi", "mile", "miles")) for heading in lines.headings.found.values()
-    )
+    in_miles_or_feet = any(is_imperial(heading.text) for heading in lines.headings.found.values())
     if not len(stated) and in_miles_or_feet and (lines["c_nf_per_km"] > 0).any():
         sources.findings.remarks.append(
             f"The frequency is taken as {f_hz:g} Hz. For another, give the sources an f_hz."

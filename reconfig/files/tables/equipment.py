@@ -5,6 +5,7 @@ import pandas as pd
 
 from reconfig.files.assemble import template
 from reconfig.files.tables.layout import ELEMENTS, TABLES
+from reconfig.files.tables.levels import differ
 from reconfig.files.tables.names import UNKNOWN, Names
 from reconfig.files.tables.table import Table
 from reconfig.support.arrays import Bools, Floats
@@ -18,6 +19,8 @@ _OWN_DATA = {
 """What a row needs if it has no standard type, each in one of its forms."""
 _AGREEMENT = 0.02
 """Two forms of one value may differ by this share, as each is rounded."""
+_LEAST_VK_PERCENT = 0.3
+"""Only a voltage regulator has less."""
 _MOST_DETOUR = 2.5
 """Between the given and the drawn lengths of most lines. A foot taken for a metre is more."""
 
@@ -42,6 +45,8 @@ def apply_standard_types(table: Table) -> None:
         for column in filter(TABLES[table.name].__contains__, data):
             own, standard = table[column], data[column].to_numpy()[found.clip(min=0)]
             blank = (own == "") if own.dtype == object else np.isnan(own)
+            if any(column in forms for forms in needs):  # Some programs write 0 for a blank.
+                table.remark(typed & (own == 0), f"{table.heading(column)} is 0, which overrules the std_type")
             blank &= typed & pd.notna(standard) & ~overruled.get(column, np.False_)
             table.values[column] = np.where(blank, standard, own).astype(own.dtype)
     for forms in needs:
@@ -101,7 +106,14 @@ def complete_demand(table: Table) -> None:
     wrong = (cos_phi <= 0) | (cos_phi > 1)
     table.blame(wrong, "cos_phi", f"{table.heading('cos_phi')} is not between 0 and 1", "correct it, or give q_kvar")
     by_factor = table["p_mw"] * np.tan(np.arccos(np.where(wrong, np.nan, cos_phi)))
-    table.values["q_mvar"] = np.where(np.isnan(table["q_mvar"]), by_factor, table["q_mvar"])
+    q_mvar, heading = table["q_mvar"], table.heading("q_mvar")
+    with np.errstate(invalid="ignore"):
+        unequal = np.abs(np.abs(table["p_mw"]) / np.hypot(table["p_mw"], q_mvar) - cos_phi) > _AGREEMENT
+    table.remark(unequal & ~wrong, f"{heading} does not fit {table.heading('cos_phi')}, and overrules it")
+    table.values["q_mvar"] = q_mvar = np.where(np.isnan(q_mvar), by_factor, q_mvar)
+    if not np.isnan(q_mvar).all():
+        lacking = np.isnan(q_mvar) & (np.abs(table["p_mw"]) > 0)
+        table.remark(lacking, "it has no reactive power or power factor, and draws only active power", warns=False)
 
 
 def complete_transformers(transformers: Table, hv_kv: Floats, lv_kv: Floats) -> None:
@@ -112,9 +124,22 @@ def complete_transformers(transformers: Table, hv_kv: Floats, lv_kv: Floats) -> 
             transformers.need(np.isnan(transformers[column]), [column])
     swapped = hv_kv < 0.99 * lv_kv
     transformers.blame(swapped, "hv_bus", "its hv_bus has a lower voltage than its lv_bus", "exchange them")
+    as_fraction = (transformers["vk_percent"] < _LEAST_VK_PERCENT) & differ(hv_kv, lv_kv)
+    transformers.remark(as_fraction, f"{transformers.heading('vk_percent')} is very small; for 6 % write 6, not 0.06")
+    _complete_taps(transformers)
+
+
+def _complete_taps(transformers: Table) -> None:
+    """Many makers count the taps from 1, and then 0 is not the neutral one."""
     stepped = ~np.isnan(transformers["tap_step_percent"])
     neutral = np.where(stepped, np.nan_to_num(transformers["tap_neutral"]), transformers["tap_neutral"])
     transformers.need(~stepped & (np.abs(transformers["tap_pos"] - np.nan_to_num(neutral)) > 0), ["tap_step_percent"])
+    low, high, unstated = transformers["tap_min"], transformers["tap_max"], np.isnan(transformers["tap_neutral"])
+    transformers.need(stepped & unstated & (low >= 0) & (high > 0), ["tap_neutral"])
+    outside = ~unstated & ((neutral - low) * (neutral - high) > 0)
+    transformers.blame(outside, "tap_neutral", "its neutral tap is outside tap_min and tap_max", "give tap_neutral")
+    assumed = unstated & np.isnan(low) & (transformers["tap_pos"] > 0)
+    transformers.remark(assumed, "it has no tap_neutral, so tap_pos is counted from 0", warns=False)
     transformers.values["tap_neutral"] = neutral
     transformers.values["tap_pos"] = np.where(np.isnan(transformers["tap_pos"]), neutral, transformers["tap_pos"])
     for column, words in (("tap_side", ("hv", "lv")), ("tap_changer_type", ("Ratio", "Symmetrical", "Ideal"))):

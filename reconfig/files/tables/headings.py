@@ -12,8 +12,9 @@ from reconfig.files.tables.settings import Settings
 from reconfig.files.tables.stored import Stored
 
 _SHAPEFILE_LETTERS = 10
-_BARE_UNITS = ("kw", "mw", "kvar", "mvar", "kv", "kva", "mva")
-"""Each belongs to one quantity, so it is a heading by itself."""
+_BARE_UNITS = {"p": ("kw", "mw"), "q": ("kvar", "mvar"), "vn": ("kv",), "sn": ("kva", "mva")}
+"""By quantity: the units that are a heading by themselves."""
+_IMPERIAL = re.compile(r".*_(k?ft|mi|mil|miles?)")
 _SYNONYMS = {"max_i": ("imax", "i_max")} | {quantity: (f"{quantity}1",) for quantity in "rxcbg"}
 """Other names of a quantity. R1 is the resistance in the positive sequence, which is the one that is meant."""
 _SHORT_QUANTITIES = ("b", "c", "g", "z", "in", "r0", "x0", "c0")
@@ -41,11 +42,15 @@ class Matched:
 
 def _readings(column: Column) -> list[dict[str, float]]:
     """Headings and their factors, in the order in which they are tried."""
-    bare = {unit: column.units[unit] for unit in _BARE_UNITS if unit in column.units and "_" not in column.quantity}
+    bare = {unit: column.units[unit] for unit in _BARE_UNITS.get(column.quantity, ())}
     cut = {column.name[:_SHAPEFILE_LETTERS].rstrip("_"): 1.0}
     synonyms = _SYNONYMS.get(column.quantity, ())
     others = {f"{name}_{unit}": factor for name in synonyms for unit, factor in column.units.items()}
     return [column.spellings, others, *({also: 1.0} for also in column.also), bare, cut]
+
+
+def is_imperial(heading: str) -> bool:
+    return bool(_IMPERIAL.fullmatch(heading_key(heading)))
 
 
 def known_headings(table: str, settings: Settings) -> set[str]:
@@ -76,10 +81,9 @@ def match_headings(table: str, stored: Stored, settings: Settings, findings: Fin
         for reading in _readings(column):
             positions = [at for at, key in free.items() if key in reading]
             if positions and column.name not in {*matched.found, *absent}:
-                take(column.name, positions, reading[key := free[positions[0]]])
+                take(column.name, positions, reading[free[positions[0]]])
                 free = {at: key for at, key in free.items() if at not in positions}
-                if key.endswith("_per"):
-                    findings.remarks.append(f"Table {label}: headings that are cut off after per_ are read as per km.")
+                _check_cut_unit(column, matched.found[column.name].text, stored, findings)
     if len(axes := {"x", "y"} & set(matched.found)) == 1:  # Alone, x is more likely a reactance.
         alone = matched.found.pop(axes.pop())
         free[alone.position] = keys[alone.position]
@@ -91,6 +95,19 @@ def match_headings(table: str, stored: Stored, settings: Settings, findings: Fin
     if unread := [stored.headings[at] for at, key in free.items() if at not in used and not _OF_THE_GIS.fullmatch(key)]:
         findings.remarks.append(f"Table {label}: not read, as the layout has no such column: {', '.join(unread)}.")
     return matched
+
+
+def _check_cut_unit(column: Column, text: str, stored: Stored, findings: Findings) -> None:
+    """A shapefile makes r_ohm_per_ of any length, and c_nf_per_m of miles as well as metres."""
+    key, label = heading_key(text), str(stored.location)
+    is_cut = len(text) == _SHAPEFILE_LETTERS and (stored.location.format == "shapefile" or key not in column.spellings)
+    if not key.endswith("_per") and not (is_cut and key.endswith(("_per_k", "_per_m"))):
+        return
+    if key.endswith("_m") or any(map(is_imperial, stored.headings)):
+        remedy = f"give it, as in --columns '{key.rpartition('_per')[0]}_per_mi={text}'"
+        findings.faults.append(Fault(label, None, text, f"{text} may be cut off, so its length is in doubt", remedy))
+    else:
+        findings.remarks.append(f"Table {label}: headings that are cut off after per_ are read as per km.")
 
 
 def _positions_of(wanted: str, headings: list[str], keys: list[str]) -> list[int]:

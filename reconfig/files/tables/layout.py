@@ -91,7 +91,7 @@ TABLES: dict[str, dict[str, Column]] = {
         *(_per_length("c", _FARAD), _per_length("c0", _FARAD), _measured("c", _FARAD)),
         *(_per_length("b", _SIEMENS), _measured("b", _SIEMENS), _per_length("g", _SIEMENS)),
         *_plain("number", "parallel df max_loading_percent endtemp_degree alpha temperature_degree_celsius"),
-        *_plain("number", "failure_rate_per_km repair_hours switching_hours"),
+        *_plain("number", "failure_rate_per_km repair_hours switching_hours cost"),
         *_plain("text", "std_type type open_parts"),
     ),
     "sources": _table(

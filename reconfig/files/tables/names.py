@@ -13,13 +13,15 @@ from reconfig.support.arrays import Bools, Ints, Records
 UNPLACED, UNKNOWN = -1, -2
 """In place of a position: the cell is blank, or it has a fault."""
 _WHOLE_FLOAT = re.compile(r"-?\d+[.,]00?")
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+"""They come along when a name is pasted from a web page or a PDF."""
 _MOST_COMPARISONS = 50_000
 """Spent on offering a name that is like an unknown one."""
 
 
 def loosely(name: str) -> str:
     """A name without differences of letter case and spacing. A column of floats writes the bus 7 as 7.0."""
-    key = " ".join(name.lower().split()) if name.isascii() else folded(name)
+    key = " ".join(name.lower().split()) if name.isascii() else folded(name.translate(_INVISIBLE))
     return key[:-2].rstrip(".,") if _WHOLE_FLOAT.fullmatch(key) else key
 
 

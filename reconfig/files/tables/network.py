@@ -23,7 +23,7 @@ _BASE_MVA = 100.0
 """pandapower's tolerance is per unit. On a smaller base, rounding alone exceeds it on very short lines."""
 _MOST_LABEL = 2_000_000
 """pandapower finds buses through an array that is as long as their largest index."""
-_NUMBER = re.compile(r"0|[1-9][0-9]{0,6}")
+_NUMBER = re.compile(r"(0|[1-9][0-9]{0,6})( \(\d+ of \d+\))?")
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("in_service", "switchable", "current_source"), True),
     **dict.fromkeys(("scaling", "df", "parallel", "vm_pu", "slack_weight"), 1.0),
@@ -98,9 +98,19 @@ def _parts_of_lines(lines: Table, wiring: Wiring, states: States, names: Records
     columns = _copied(lines, line) | {"name": names, "geo": wiring.routes, "in_service": states.in_service}
     columns["from_bus"], columns["to_bus"] = bus_label[wiring.ends].T
     columns["length_km"] = lines["length_km"][line] * wiring.share
+    if "cost" in lines:
+        columns["cost"] = lines["cost"][line] * _shares_of_cost(wiring, states)
     if "switchable" in lines or not states.switchable.all():
         columns["switchable"] = states.switchable
     return lines, line, columns
+
+
+def _shares_of_cost(wiring: Wiring, states: States) -> Floats:
+    """By part. Only the open parts of a line are candidates for a new tie, so they bear all its cost."""
+    line, is_open = wiring.line_of_part, ~(states.part_closed & states.in_service)
+    is_open[wiring.part_of_switch[(wiring.part_of_switch >= 0) & ~states.switch_closed]] = True
+    share = np.where(is_open | (np.bincount(line, is_open) == 0)[line], wiring.share, np.nan)
+    return np.asarray(share / np.bincount(line, np.nan_to_num(share))[line])
 
 
 def _loads_of_buses(buses: Table, bus_label: Ints) -> _Rows:
@@ -141,10 +151,16 @@ def _completed(element: str, given: pd.DataFrame) -> pd.DataFrame:
 
 
 def _labels(names: Records) -> Ints:
-    """A row that is named 7 has the index 7, so that a number in an output or an option is the user's own."""
-    labels = np.array([int(name) if name and _NUMBER.fullmatch(name) else -1 for name in names], dtype=np.int64)
-    other = (labels < 0) | (labels > _MOST_LABEL) | pd.Index(labels).duplicated()
-    labels[other] = labels[~other].max(initial=-1) + 1 + np.arange(other.sum())
+    """A row that is named 7 has the index 7, so that a number in an output or an option is the user's own.
+
+    If line 7 is cut into parts, no row has that index.
+    """
+    found = [_NUMBER.fullmatch(name or "") for name in names]
+    numbers = np.array([int(number[1]) if number else -1 for number in found], dtype=np.int64)
+    numbers[numbers > _MOST_LABEL] = -1
+    labels = np.where([bool(number and number[2]) for number in found], -1, numbers)
+    other = (labels < 0) | pd.Index(labels).duplicated()
+    labels[other] = numbers.max(initial=-1) + 1 + np.arange(other.sum())
     return labels
 
 

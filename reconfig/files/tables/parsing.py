@@ -7,7 +7,7 @@ import numpy as np
 
 from reconfig.files.spreadsheets.decimals import Decimals
 from reconfig.files.spreadsheets.sheets import SUMMARY, filled, text_of
-from reconfig.files.tables.cells import Misfits, flags_in, names_in, numbers_in
+from reconfig.files.tables.cells import Misfits, flags_in, lost_names, names_in, numbers_in
 from reconfig.files.tables.findings import Findings
 from reconfig.files.tables.headings import match_headings
 from reconfig.files.tables.layout import BUS_COLUMNS, TABLES
@@ -34,7 +34,21 @@ def read_table(name: str, stored: Stored | None, settings: Settings, findings: F
         table.remark(worded, f"{table.heading(column)} says that it has no value, and counts as blank")
     _check_unheaded(table, stored)
     table.keep(wanted & ~totals)
+    _check_merged(table, stored)
+    table.remark(np.isin(table.rows, stored.hidden), "hidden in the sheet, and read like the others", warns=False)
     return table
+
+
+def _check_merged(table: Table, stored: Stored) -> None:
+    """A merged cell has its value in its first row alone. That may be meant for each row, or for all together."""
+    columns, rows = {heading.position: column for column, heading in table.headings.found.items()}, table.rows
+    for first, last, position in stored.merged:
+        if (column := columns.get(position)) and TABLES[table.name][column].kind == "number":
+            top, end = np.searchsorted(rows, [first, last + 1])
+            if top < end and rows[top] == first and not np.isnan(table[column][top]):
+                blank = top + np.flatnonzero(np.isnan(table[column][top:end]))
+                problem = f"{table.heading(column)} is merged with the cell above"
+                table.blame(blank, column, problem, "unmerge the cells, and give each row its own value")
 
 
 def _numbers_as_typed(table: Table, stored: Stored) -> dict[str, Sequence[Any]]:
@@ -58,6 +72,8 @@ def _parse(table: Table, stored: Stored) -> dict[str, Misfits]:
                 table.values[column], misfits[column] = flags_in(cells, column)
             case _:
                 table.values[column], misfits[column] = names_in(cells)
+                if column in (*BUS_COLUMNS.get(table.name, ("name",)), "line"):
+                    misfits[column] |= lost_names(table[column])
     return misfits
 
 

@@ -43,6 +43,10 @@ class Stored:
     shapes: Any = None
     """An array of shapely geometries, in a layer that has them."""
     crs: Any = None
+    merged: Sequence[tuple[int, int, int]] = ()
+    """In a workbook: the first and last row, and the column, of each range of merged cells."""
+    hidden: Sequence[int] = ()
+    """The rows that a workbook does not show."""
 
     def cells_by_row(self, edits: list[Edit]) -> dict[int, dict[int, Any]]:
         """The new cells of a sheet, by row and position. An added column goes to the right, with its heading."""

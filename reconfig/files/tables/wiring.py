@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from reconfig.files.columns import objects
-from reconfig.files.spreadsheets.sheets import folded
-from reconfig.files.tables.layout import BUS_COLUMNS
+from reconfig.files.spreadsheets.sheets import folded, heading_key
+from reconfig.files.tables.cells import NO_VALUE
+from reconfig.files.tables.layout import BUS_COLUMNS, TABLES
 from reconfig.files.tables.names import UNKNOWN, UNPLACED, Names, loosely
 from reconfig.files.tables.table import Table
 from reconfig.support.arrays import Bools, Floats, Ints, Records
@@ -54,9 +55,7 @@ def wiring_by_names(tables: Tables, drawn: Mapping[str, Bools]) -> Wiring:
             found = finder.positions(table[column])
             buses[name, column] = found = np.where(found < 0, found, np.append(first, [0, 0])[found])
             if len(listing) and "name" in listing:
-                finder.blame(
-                    table, column, found == UNKNOWN, f"{listing.label} has no such bus", "correct it, or add the bus"
-                )
+                finder.blame(table, column, found == UNKNOWN, f"{listing.label} has no such bus", _remedy(listing))
             elif not len(listing) and len(lines) and has_ends:
                 finder.blame(table, column, found == UNKNOWN, "no line or transformer ends there", "correct it")
             found[table.faulty.get(column, np.zeros(len(table), dtype=bool))] = UNKNOWN
@@ -71,6 +70,14 @@ def wiring_by_names(tables: Tables, drawn: Mapping[str, Bools]) -> Wiring:
         drawn_km=np.full(len(lines), np.nan),
         part_of_switch=np.full(len(tables["switches"]), UNPLACED),
     )
+
+
+def _remedy(buses: Table) -> str:
+    """For a bus that is not listed. A table of buses often has a number beside the name, and the lines give that."""
+    headings, keys = buses.stored.headings if buses.stored else [], TABLES["buses"]["name"].also
+    others = [text for text in headings if heading_key(text) in keys and text != buses.heading("name")]
+    hint = f"; if buses go by the column {others[0]}, give --columns buses.name={others[0]}" if others else ""
+    return f"correct it, or add the bus{hint}"
 
 
 def _listed_buses(buses: Table) -> Records:
@@ -106,6 +113,11 @@ def _mentioned_buses(tables: Tables, drawn: Mapping[str, Bools]) -> Records:
         lines.findings.remarks.append(
             f"These buses are kept apart from those with the same number and no leading zero: {listed(padded)}. "
             "If a spreadsheet has dropped zeros, write each bus in one way."
+        )
+    if void := [names[0] for key, names in spellings.items() if key in NO_VALUE]:
+        lines.findings.remarks.append(
+            f"These are taken as names of buses, so all rows that have one are joined: {listed(void)}. "
+            "If it stands for a bus that is not known, leave the cell blank."
         )
     return objects([min(names, key=len) for names in spellings.values()])
 

@@ -13,9 +13,12 @@ from reconfig.files.tables.geometry.routes import Routes
 from reconfig.files.tables.geometry.sketch import Sketch
 from reconfig.files.tables.layout import BUS_COLUMNS
 from reconfig.files.tables.names import UNKNOWN, UNPLACED, part_names
+from reconfig.files.tables.table import Table
 from reconfig.files.tables.wiring import Tables, Wiring
 from reconfig.support.arrays import Bools, Floats, Ints, Records
+from reconfig.support.words import listed
 
+_WIDEST_STATION_M = 200.0
 _EQUIPMENT = {
     ("switches", "bus"): "at {}",
     ("generators", "bus"): "{}",
@@ -42,6 +45,8 @@ def place(tables: Tables, wiring: Wiring, drawing: Drawing, line_names: Records,
         wiring.drawn_km = np.where(
             drawing.drawn["lines"], np.bincount(routes.line, drawing.length_m, count) / 1e3, np.nan
         )
+    if drawing.ground and len(routes):
+        _remark_on_far_ends(tables["lines"], wiring, _whole(drawing, ~unplaced(tables, "lines")).routes)
     waiting = {name: unplaced(tables, name) & drawing.drawn[name] for name in BUS_COLUMNS}
     if any(map(np.any, waiting.values())) and drawing.ground:
         sketch = join(tables, wiring, _whole(drawing, ~waiting["lines"]), line_names, snap_m)
@@ -55,6 +60,20 @@ def place(tables: Tables, wiring: Wiring, drawing: Drawing, line_names: Records,
             _locate(wiring, ends.ravel(), routes.xy[routes.tips.ravel()])
     for name, column in reversed(_EQUIPMENT):
         _locate(wiring, wiring.buses[name, column], drawing.points[name])
+
+
+def _remark_on_far_ends(lines: Table, wiring: Wiring, routes: Routes) -> None:
+    """A GIS writes 0 where it has no bus, and a drawing may use one name twice. Such ends are joined all the same."""
+    bus = wiring.ends[routes.line]
+    route = np.flatnonzero((bus >= 0).all(axis=1))
+    tips, bus = routes.plane[routes.tips[route]], bus[route]
+    first = np.zeros(len(wiring.bus_names), dtype=np.int64)
+    first[bus.ravel()[::-1]] = np.arange(len(route)).repeat(2)[::-1]
+    gap_m = np.linalg.norm(tips[:, None, :, None] - tips[first[bus]][:, :, None], axis=-1).min(axis=(2, 3))
+    if (far := gap_m > _WIDEST_STATION_M).any():
+        names = listed(pd.unique(wiring.bus_names[bus[far]]).tolist())
+        text = f"it is joined by name to a line that ends over {_WIDEST_STATION_M:g} m from it (at bus {names})"
+        lines.remark(np.unique(routes.line[route[far.any(axis=1)]]), text)
 
 
 def _whole(drawing: Drawing, named: Bools) -> Drawing:
