@@ -173,3 +173,72 @@ def test_the_prices_of_a_network_are_those_of_runpp_3ph():
         pp.runpp_3ph(net, numba=False, max_iteration=100, tolerance_mva=1e-10)
         kw.append(1e3 * sum(net[f"res_{table}_3ph"].filter(regex="^pl_").sum().sum() for table in ("line", "trafo")))
     assert result.prices["price_kw_per_mw_after"][bus] == pytest.approx((kw[0] - kw[1]) / 1e-3, rel=0.02)
+
+
+PLAIN_DAY = "new loadshape.d npts=2 interval=12 mult=[1 .5]\nload.c.daily=d\n"
+RAMP = listed(np.linspace(0, 1, 24) ** 4)
+TIMERS = {
+    "time switch": "new capacitor.k bus1=c kv=12.47 kvar=3000\n"
+    "new capcontrol.k capacitor=k element=line.Head type=time on=14.5 off=20",
+    "current source": f"new loadshape.q npts=24 minterval=30 mult={RAMP}\nnew isource.i bus1=c amps=50 daily=q",
+    "temperature": f"new tshape.t npts=24 minterval=30 temp={RAMP}\nnew xycurve.pt npts=2 xarray=[0 1] yarray=[1 .5]\n"
+    "new pvsystem.p bus1=c kv=12.47 kva=5000 pmpp=4000 tdaily=t p-tcurve=pt",
+}
+
+
+@pytest.mark.parametrize("timer", TIMERS)
+def test_the_steps_meet_all_that_follows_the_clock(timer, tmp_path):
+    result, _ = run(master := ring(tmp_path, OPEN + PLAIN_DAY + TIMERS[timer]), profiles="daily", ignore_limits=True)
+    day = replayed(master, plan_of(master), step_h=0.5, steps=48)
+    assert result.energy.loss_mwh_after == pytest.approx(day[:, 0].sum() / 2e3, rel=1e-4)
+
+
+def with_spikes(seed, folder, steps=240):
+    """Thirty laterals behind a regulator, each with its own shape, and with one spike of load or PV at night.
+
+    Their ratings differ, so the largest spikes are not those that break a limit.
+    """
+    rng, text = np.random.default_rng(seed), [OPEN, "load.b.daily=all", "load.c.daily=all"]
+    usual = 0.6 - 0.35 * np.cos(2 * np.pi * np.arange(steps) / steps)
+    text[:0] = [
+        f"new loadshape.all npts={steps} interval={24 / steps} mult={listed(usual)}",
+        "new transformer.reg buses=[b r] kvs=[12.47 12.47] kvas=[9000 9000] xhl=0.1 %loadloss=0.01",
+        "new regcontrol.reg transformer=reg winding=2 vreg=120 band=1 ptratio=60",
+    ]
+    for number, step in enumerate(rng.permutation(steps // 4)[:30]):
+        shape, node = usual * rng.uniform(0.9, 1.1, steps), number % 3 + 1
+        shape[step] = rng.uniform(1.2, 2.5)
+        unit = "load.{0} kw=12 pf=0.9" if number % 4 else "pvsystem.{0} pmpp=12 kva=40 %cutin=0 %cutout=0"
+        text += [
+            f"new loadshape.s{number} npts={steps} interval={24 / steps} mult={listed(shape)}",
+            f"new transformer.t{number} phases=1 windings=3 buses=[r.{node} u{number}.1.0 u{number}.0.2] "
+            "kvs=[7.2 .12 .12] kvas=[50 50 50] xhl=2 xht=2 xlt=1.4",
+            f"new line.l{number} phases=2 bus1=u{number}.1.2 bus2=v{number}.1.2 r1=.02 r0=.02 x1=.01 x0=.01 "
+            f"normamps={rng.uniform(90, 130):.0f}",
+            f"new {unit.format(number)} phases=1 bus1=v{number}.1.2 kv=.24 daily=s{number}",
+        ]
+    return ring(folder, "\n".join(text))
+
+
+@pytest.mark.parametrize("seed", slow_after(1, range(3)))
+def test_no_spike_is_missed_among_the_steps_that_are_not_solved(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr("reconfig.engines.phased.scan._AFFORDABLE_WORK", 0)
+    result, _ = run(master := with_spikes(seed, tmp_path), profiles="daily", max_operations=0)
+    over = {}
+    for step, circuit in enumerate(in_time(master, "", "daily", 0.1, 240)):
+        for name, percent in zip(circuit.PDElements.AllNames, circuit.PDElements.AllPctNorm(), strict=True):
+            over |= {name.partition(".")[2]: (step, round(percent))} if percent > 100 else {}
+    found = {row.name: (row.step, round(row.value)) for row in result.violations.itertuples()}
+    assert len(over) > 3 and found == over and len(result.energy.verified_steps) < 100
+    assert set(result.energy.violating_steps) == {step for step, _ in over.values()}
+
+
+def test_steps_that_stay_in_doubt_are_counted_and_a_thorough_run_solves_them(tmp_path, monkeypatch):
+    monkeypatch.setattr("reconfig.engines.phased.scan._AFFORDABLE_WORK", 0)
+    monkeypatch.setattr("reconfig.engines.phased.scan._DOUBT_ROUNDS", 0)
+    master = with_spikes(0, tmp_path)
+    vmax = max(load_voltages_pu(circuit).max() for circuit in in_time(master, "", "daily", 0.1, 240)) + 1e-4
+    for effort in ("normal", "thorough"):
+        result, _ = run(master, profiles="daily", max_operations=0, max_loading=900, vmax=vmax + 2e-3, effort=effort)
+        assert (len(result.energy.verified_steps) == 240) == (effort == "thorough")
+        assert any("too near a limit to tell" in note for note in result.notes) == (effort == "normal")

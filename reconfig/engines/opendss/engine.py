@@ -25,7 +25,7 @@ from reconfig.engines.phased.engine import PhasedEngine
 from reconfig.engines.phased.marginal import Nodal
 from reconfig.engines.phased.other_loads import PhasedOtherLoads
 from reconfig.engines.phased.scan import Run
-from reconfig.engines.phased.sketch import Tree
+from reconfig.engines.phased.tree import Tree
 from reconfig.engines.states import CRASHES, DIVERGES, TRIPS, Estimate, Limits, Particulars, Point, Solved
 from reconfig.engines.wiring import Wiring
 from reconfig.files.opendss.model import OpenDssModel
@@ -56,6 +56,7 @@ class OpenDssEngine(PhasedEngine):
         self._solver, self._steps, survey = circuit.solver, steps_of(circuit.network, options), self.network.survey
         self._results = Results(circuit, model)
         self.gauges, self.more_with_all = self._results.meters.gauges, circuit.allowed.more_with_all
+        self.places = self._results.meters.places
         self.check_work, self.site_of_bus = self._solver.fresh_work, np.arange(len(self.network.buses))
         self.step_work = _STEP_WORK + _STEP_WORK_PER_POLE * len(self.network.poles)
         self.found, self.has_source = self.mode_of(self.wiring.found), bool(self.wiring.source.any())
@@ -111,14 +112,14 @@ class OpenDssEngine(PhasedEngine):
         return np.where(closed, CLOSED, OFF).astype(np.int8)
 
     def particulars(self) -> Particulars:
-        gauges, (site, branch) = self.gauges, np.full((2, len(self.is_voltage)), -1)
-        site[gauges.is_voltage], branch[gauges.is_loading] = self._results.meters.load_bus, np.arange(len(self.found))
+        gauges, site = self.gauges, np.full(len(self.is_voltage), -1)
+        site[gauges.is_voltage] = self._results.meters.load_bus
         demand_mva = (
             self.timetable.demand_pu(np.array([self.own_point]))[:, 0]
             if self.timetable
             else own_demand_mva(self.network)
         )
-        return Particulars(demand_mva, site, branch, np.where(gauges.is_voltage, gauges.low, gauges.high))
+        return Particulars(demand_mva, site, self.places.branch, np.where(gauges.is_voltage, gauges.low, gauges.high))
 
     def switched(self, opened: Elements, closed: Elements) -> Switched:
         state, forbidden, needless = switched_by_hand(
@@ -171,10 +172,6 @@ class OpenDssEngine(PhasedEngine):
         else:
             yield from remarks.on_unused_shapes(self.network.survey)
         yield self.exposure.assumption()
-
-    def unchecked(self) -> Iterator[str]:
-        yield "Whether ties can carry the resupply that the reliability figures assume."
-        yield "Protection settings, the current in the neutral, and what switches can carry, make and break."
 
     def outages(self, named: Elements | None) -> list[tuple[str, int, str]]:
         network, table, index = self.network, self._circuit.outline.table, self._circuit.outline.index.tolist()

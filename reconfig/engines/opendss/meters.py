@@ -6,6 +6,7 @@ from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges, gauges_
 from reconfig.engines.opendss.network import Network
 from reconfig.engines.opendss.outline import Outline
 from reconfig.engines.opendss.solver import Reading
+from reconfig.engines.phased.sketch import Places
 from reconfig.options import Options
 from reconfig.support.arrays import Bools, Complexes, Floats, Ints
 
@@ -15,18 +16,16 @@ class Meters:
 
     def __init__(self, network: Network, outline: Outline, options: Options) -> None:
         self._network, survey, earth = network, network.survey, len(network.poles)
-        self._across, rated_kv, loads, phases = list[tuple[int, int]](), list[float](), list[int](), list[str]()
+        across, rated_kv, loads, phases = list[tuple[int, int]](), list[float](), list[int](), list[str]()
         for number, load in enumerate(survey.loads):
             bus, nodes = load.terminals[0]
             for phase in range(load.phases):
                 pair = nodes[phase], nodes[(phase + 1) % len(nodes) if load.delta else load.phases]
-                self._across.append(
-                    (network.poles.get((bus, pair[0]), earth), network.poles.get((bus, pair[1]), earth))
-                )
+                across.append((network.poles.get((bus, pair[0]), earth), network.poles.get((bus, pair[1]), earth)))
                 rated_kv.append(load.kv if load.delta or load.phases == 1 else load.kv / 3**0.5)
                 phases.append("-".join(str(node) for node in pair if node))
                 loads.append(number)
-        self._pairs, self._rated_v = np.array(self._across, np.int64).reshape(-1, 2), 1e3 * np.array(rated_kv)
+        self._pairs, self._rated_v = np.array(across, np.int64).reshape(-1, 2), 1e3 * np.array(rated_kv)
         self.load_mw = np.array([max(survey.loads[load].p_mw, 0.0) / survey.loads[load].phases for load in loads])
         """By voltage gauge, as is the next."""
         self.load_bus = np.array([network.buses[survey.loads[load].terminals[0][0]] for load in loads], np.int64)
@@ -53,6 +52,14 @@ class Meters:
         self._row = np.array([branch.row for branch in survey.branches], dtype=np.int64)
         self._start, self._width = np.append(0, np.cumsum(width * count)), width[self._row]
         self._rated = np.array([branch.rating_a > 0 for branch in survey.branches], dtype=bool)
+
+    @property
+    def places(self) -> Places:
+        gauges, survey = self.gauges, self._network.survey
+        poles, (branch, phase) = np.full((len(gauges.table), 3), -1), np.full((2, len(gauges.table)), -1)
+        poles[gauges.is_voltage, :2], poles[gauges.measures(UNBALANCE)] = self._pairs, self._triples
+        branch[gauges.is_loading] = np.arange(len(survey.branches))
+        return Places(poles, branch, phase, np.array([unit.key in survey.regulated for unit in survey.branches]))
 
     def poles_of(self, nodes: tuple[str, ...]) -> Ints:
         """By node of the engine: its pole, or -1."""

@@ -63,10 +63,10 @@ def steps_of(network: Network, options: Options) -> Steps | None:
 
 def _own(network: Network, mode: str) -> Steps:
     survey, (span_h, shortest_s) = network.survey, MODES[mode]
-    if not (shapes := survey.shapes):
+    if not (shapes := survey.shapes) and all(label.startswith("Storage.") for label in survey.timers):
         hint = ", or use 'yearly'" * any(unit.yearly for unit in survey.units)
         raise InputError(f"profiles is {mode!r}, but nothing in the model follows a {mode} shape. Leave it out{hint}.")
-    step_s = math.gcd(24 * 3600, *(_interval_s(shape) for shape in shapes.values()))
+    step_s = math.gcd(24 * 3600, *(_interval_s(shape) for shape in shapes.values()), *survey.timers.values())
     step_h = (step_s if step_s >= shortest_s else shortest_s) / 3600
     times_h: Floats = step_h * np.arange(1, round(span_h / step_h) + 1, dtype=np.float64)
     columns, place = list[Floats](), dict[str, tuple[int, int]]()
@@ -86,16 +86,21 @@ def _own(network: Network, mode: str) -> Steps:
             mva = per_kw * (1e-3 if unit.kind == "load" else -1e-3)
         effects += [(unit, p, mva.real), (unit, q, 1j * mva.imag)]
     has_storage = any(unit.kind == "storage" for unit in survey.suppliers)
-    hours, values = np.full(len(times_h), step_h), np.column_stack(columns)
+    of_sources = {getattr(unit, mode) for unit in survey.suppliers if unit.kind == "vsource"}
+    hours, values = np.full(len(times_h), step_h), np.column_stack(columns or [np.zeros(len(times_h))])
     demand, load_mw = _demand(network, effects, values, hours)
     words = f"the mode {mode}, in {len(hours):,} steps of {step_h:.4g} h with the model's own shapes"
     if step_s < shortest_s:
         words += " (some have points in between, whose peaks are missed)"
+    if any(_span_h(shape) > span_h + step_h for shape in shapes.values()):
+        words += f" (some are longer, and only their first {span_h:,} h count)"
     on_storage = (
         "Storage is dispatched as the model says, and the check solves every step in its order, so that the charge "
         "carries over. The search sees only some steps, with the charge that the model starts with."
     )
-    timetable = Timetable(hours, demand, source_pu, in_order=has_storage)
+    timetable = Timetable(
+        hours, demand, source_pu, in_order=bool(survey.timers) or (len(of_sources) > 1 and any(of_sources))
+    )
     return Steps(timetable, Clock(mode, step_h), None, load_mw, words, on_storage * has_storage)
 
 
@@ -104,6 +109,10 @@ def _interval_s(shape: Shape) -> int:
     if len(shape.p) == 1:
         return 0
     return round(3600 * shape.interval_h) or math.gcd(3600, *np.rint(3600 * shape.hours).astype(int).tolist())
+
+
+def _span_h(shape: Shape) -> float:
+    return 0.0 if len(shape.p) == 1 else len(shape.p) * shape.interval_h or float(shape.hours[-1])
 
 
 def _at(shape: Shape, values: Floats, times_h: Floats) -> Floats:
@@ -175,7 +184,7 @@ def own_demand_mva(network: Network) -> Complexes:
 
 def _drawn_mva(unit: Unit) -> complex:
     """In the snapshot."""
-    return complex(unit.p_mw, unit.q_mvar) if isinstance(unit, Load) else complex(-unit.p_mw)
+    return complex(unit.p_mw, unit.q_mvar) * (1 if isinstance(unit, Load) else -1)
 
 
 def _demand(

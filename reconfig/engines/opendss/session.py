@@ -18,6 +18,7 @@ ITERATIONS = 200
 """The most that a load flow gets, and the most rounds of its controls."""
 _GUARDS = {"SwtControls": "switch", "Reclosers": "recloser", "Relays": "breaker", "Fuses": "fuse"}
 _SERIES_SOURCES = ("UPFC", "GICLine", "GICsource")
+_CONTROLS_OFF = -1
 _SOLVE_WORK, _WORK_TO_COMPILE, _WORK_TO_FACTORISE, _WORK_TO_ITERATE = 500.0, 30.0, 2.5, 0.2
 """In the units of `Estimate`: the first for each load flow, the others for each node."""
 
@@ -122,6 +123,11 @@ class Session:
             units = self.circuit.Storages
             units.Name, units.puSOC, units.State = name, charge, state
         self._engine.YMatrix.SolutionInitialized = False
+
+    def regulated(self) -> frozenset[str]:
+        """The keys of the transformers whose taps a control moves."""
+        acting = self.circuit.Solution.ControlMode != _CONTROLS_OFF
+        return frozenset(f"transformer.{name}".casefold() for name, _, _ in self._taps if acting)
 
     def at_last_tap(self) -> list[str]:
         """The regulated transformers that can go no further."""

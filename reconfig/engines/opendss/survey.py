@@ -95,6 +95,7 @@ class Unit(Element):
     daily: str
     """The name of the shape that it follows in that mode, if any; as is the next."""
     yearly: str
+    q_mvar: float
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,6 @@ class Supplier(Unit):
 
 @dataclass(frozen=True)
 class Load(Unit):
-    q_mvar: float
     kv: float
     delta: bool
     customers: int | None
@@ -142,6 +142,10 @@ class Survey:
     shapes: dict[str, Shape]
     """By name, if a mode was asked for: those that anything follows in it."""
     load_mult: float
+    regulated: frozenset[str]
+    """The keys of the transformers whose taps a control moves."""
+    timers: dict[str, int]
+    """By label: what else follows the clock in that mode, with the seconds on whose multiples it may change."""
 
     @property
     def units(self) -> list[Unit]:

@@ -19,6 +19,7 @@ from reconfig.engines.opendss.survey import (
     Survey,
     Terminal,
 )
+from reconfig.engines.opendss.timers import timers_of
 from reconfig.files.opendss.model import OpenDssModel
 from reconfig.support.arrays import Complexes
 
@@ -60,6 +61,8 @@ def survey_of(session: Session, model: OpenDssModel, mode: str) -> Survey:
         suppliers=[],
         shapes={},
         load_mult=solution.LoadMult,
+        regulated=session.regulated(),
+        timers=dict(timers_of(session, mode)) if mode else {},
     )
     said = "\n".join(step.text for step in model.steps)
     has_failures, has_customers = any(f"{name}=" in said for name in FailureData._fields), "numcust=" in said
@@ -115,6 +118,7 @@ def _supplier(active: Any, element: Element, gen_mult: float) -> Supplier:
         return str(active.Properties(name).Val)
 
     daily, yearly, rated_mw = value("daily"), value("yearly"), 0.0
+    q_mvar = 0.0 if element.kind == "vsource" else float(value("kvar")) / 1e3
     if element.kind == "pvsystem":
         rated_mw = float(value("pmpp")) / 1e3
         p_mw = rated_mw * float(value("irradiance"))
@@ -125,7 +129,7 @@ def _supplier(active: Any, element: Element, gen_mult: float) -> Supplier:
     if element.kind == "generator" and value("status").lower() == "fixed":
         daily = yearly = ""
     yearly = yearly or daily * (element.kind in ("pvsystem", "storage"))
-    return Supplier(*element.basics, p_mw, daily, yearly, rated_mw)
+    return Supplier(*element.basics, p_mw, daily, yearly, q_mvar, rated_mw)
 
 
 def _shape(shape: Any) -> Shape:

@@ -15,9 +15,10 @@ from reconfig.engines.gauges import Gauges
 from reconfig.engines.phased.fault_sketch import FaultSketch
 from reconfig.engines.phased.marginal import Nodal
 from reconfig.engines.phased.scan import NoLoadFlowError, Run, Scan, sample_size, scan_all, scan_sample
-from reconfig.engines.phased.sketch import Tree, sketch_of
+from reconfig.engines.phased.sketch import Places, Sketch
 from reconfig.engines.phased.tally import Tally
 from reconfig.engines.phased.timetable import Timetable
+from reconfig.engines.phased.tree import Tree
 from reconfig.engines.states import Estimate, Focus, LimitKey, Point, Solved
 from reconfig.errors import InputError
 from reconfig.grid.model import CLOSED
@@ -33,6 +34,7 @@ class PhasedEngine(Engine):
 
     noise = 1e-5
     gauges: Gauges
+    places: Places
     timetable: Timetable | None = None
     own_point: Point = None
     """That of its networks, of the switching order and of the prices."""
@@ -133,6 +135,14 @@ class PhasedEngine(Engine):
         if self._unsolved_as_found:
             yield self._unsolved_as_found
 
+    def unchecked(self) -> Iterator[str]:
+        if self.timetable and not self._solves_all_steps:
+            steps = len(self.timetable.distinct)
+            if sample_size(steps, self.step_work) < steps:
+                yield "The steps that were forecast, and not solved. --effort thorough solves every step."
+        yield "Whether ties can carry the resupply that the reliability figures assume."
+        yield "Protection settings, the current in the neutral, and what switches can carry, make and break."
+
     def _check_options(self) -> None:
         """Before any search."""
         if self.options.enforce_study_cases and not self.cases:
@@ -157,7 +167,7 @@ class PhasedEngine(Engine):
 
     @property
     def _solves_all_steps(self) -> bool:
-        if self.timetable is None or self.timetable.in_order:
+        if self.timetable is None or self.timetable.in_order or self.options.effort == "thorough":
             return True
         return sample_size(len(self.timetable.hours), self.step_work) == len(self.timetable.hours)
 
@@ -189,11 +199,15 @@ class PhasedEngine(Engine):
 
     def _over_the_steps(self, mode: Modes | None, solved: Solved, tally: Tally, timetable: Timetable) -> Solved:
         run, hours = self._run(mode), timetable.hours
+        size = sample_size(len(timetable.distinct), self.step_work)
         if self._solves_all_steps:
-            scan = scan_all(run, timetable, tally)
+            scan = scan_all(run, np.arange(len(hours)), tally)
+        elif size == len(timetable.distinct):
+            scan = scan_all(run, timetable.first_alike, tally)
         else:
-            size = sample_size(len(timetable.distinct), self.step_work)
-            scan = scan_sample(run, timetable, sketch_of(self._tree(mode), timetable), tally, size)
+            scan = scan_sample(
+                run, timetable, Sketch(self._tree(mode), timetable, self.gauges, self.places), tally, size
+            )
         count = len(tally.losses_kw)
         verified, error = self._verified(mode, tally, scan)
         distribution, transformers, transmission = np.average(scan.losses_kw, axis=0, weights=hours).tolist()
@@ -203,7 +217,7 @@ class PhasedEngine(Engine):
             figures=tally.figures((distribution, transformers, transmission), solved.figures.unsupplied_mw),
             service=tally.service or solved.service,
             source_kw=np.nan,
-            notes=(*solved.notes, *_on_the_sample(timetable, count)),
+            notes=(*solved.notes, *_on_the_sample(timetable, count, scan.in_doubt)),
             steps=tuple(verified),
             violating_steps=tuple(np.flatnonzero(scan.breaks).tolist()),
             gravest_steps=tuple(dict.fromkeys([*loaded, *tally.gravest_steps()])),
@@ -218,14 +232,19 @@ def _joined(violations: pd.DataFrame, more: list[pd.DataFrame]) -> pd.DataFrame:
     return joined.reindex(columns=violations.columns).astype({"step": "Int64"}).fillna({"phase": "", "case": ""})
 
 
-def _on_the_sample(timetable: Timetable, solved: int) -> Iterator[str]:
+def _on_the_sample(timetable: Timetable, solved: int, in_doubt: int) -> Iterator[str]:
     if solved == (steps := len(timetable.hours)):
         return
     if solved == len(timetable.distinct):
         yield f"The {steps:,} steps repeat {solved:,} distinct ones, and each of those was solved once."
     else:
         yield (
-            f"{solved:,} of the {steps:,} steps were solved: the worst for the loadings and the voltages, and a sample "
-            "of the others. The loss in the rest is fitted to those. Whether one of the rest breaks a limit is taken "
-            "from the solved step that is most like it."
+            f"{solved:,} of the {steps:,} steps were solved: an even sample, and those in which a loading or a voltage "
+            "has its extreme or comes near its limit. The loss in the rest is fitted to those. So is a linear forecast "
+            "of each loading and voltage, which tells whether one of the rest breaks a limit."
+        )
+    if in_doubt:
+        yield (
+            f"In {in_doubt:,} of the steps that were not solved, the forecast is too near a limit to tell whether it "
+            "holds. The nearest were solved, and keep it. To solve every step, pass --effort thorough."
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reconfig.engines.phased.sketch import Tree
+from reconfig.engines.phased.tree import Tree
 from reconfig.engines.wiring import Wiring
 from reconfig.support.arrays import Bools, Floats, Ints
 

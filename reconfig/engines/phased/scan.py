@@ -1,12 +1,12 @@
 """One state in all steps of the profiles. Of long ones, only a sample is solved, and the rest is inferred from it."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from reconfig.engines.phased.forecast import Forecast
 from reconfig.engines.phased.sketch import Sketch
 from reconfig.engines.phased.tally import Tally
 from reconfig.engines.phased.timetable import Timetable
@@ -19,10 +19,15 @@ _LEAST_SAMPLED, _MOST_SAMPLED, _PER_ROOT = 24, 400, 2
 """The size of a sample is the last times the root of the number of steps, or what the work below allows."""
 _AFFORDABLE_WORK = 1e6
 """In the units of `Estimate`."""
-_PEAKS, _UNUSUAL, _IN_DOUBT = 0.25, 0.125, 0.0625
-"""Shares of a sample: for the worst of single limits, and for the steps furthest from all others. The rest is spread
-evenly over the hours. Each round then adds the last, of steps whose neighbours disagree on whether the limits hold."""
-_ROUNDS, _NEIGHBOURS, _STEPS_PER_TERM = 5, 4, 4
+_FIRST, _UNUSUAL = 0.75, 0.125
+"""Shares of a sample: what is solved first, and the part of it that lies furthest from all other steps. The rest of
+that is spread evenly over the hours."""
+_PEAK_ROUNDS, _PEAKS = 3, 0.25
+"""Each of these rounds adds this share, of steps in which gauges have their extremes."""
+_DOUBT_ROUNDS, _NEAR_A_LIMIT, _NEAR_A_BROKEN_LIMIT = 3, 2.0, 0.5
+"""Each of these adds the second, of steps that may break a limit which has held. The last is added once, and only
+makes the count of the steps that break a limit more exact."""
+_NEIGHBOURS, _STEPS_PER_TERM = 4, 4
 _STEPS_AT_ONCE = 48
 
 Run = Callable[[list[int]], list[Estimate]]
@@ -30,11 +35,13 @@ Run = Callable[[list[int]], list[Estimate]]
 
 
 class Scan(NamedTuple):
-    """Both are by step."""
+    """The arrays are by step."""
 
     losses_kw: Floats
     """As in `Tally`."""
     breaks: Bools
+    in_doubt: int = 0
+    """The number of steps that are not solved, though they come near a limit that all solved ones keep."""
 
 
 class NoLoadFlowError(Exception):
@@ -49,47 +56,66 @@ def sample_size(steps: int, step_work: float) -> int:
     return int(np.clip(max(affordable, _PER_ROOT * steps**0.5), _LEAST_SAMPLED, _MOST_SAMPLED))
 
 
-def scan_all(run: Run, timetable: Timetable, tally: Tally) -> Scan:
-    """In their order, so that controls and storage go on from one step to the next."""
-    _solve(run, steps := range(len(timetable.hours)), tally)
+def scan_all(run: Run, first_alike: Ints, tally: Tally) -> Scan:
+    """In their order, so that controls and storage go on from one to the next. Each step takes its first alike's."""
+    for step, flow in _solved(run, np.unique(first_alike).tolist()):
+        tally.add(step, flow)
+    steps = first_alike.tolist()
     return Scan(np.array([tally.losses_kw[step] for step in steps]), np.array([tally.breaks[step] for step in steps]))
 
 
 def scan_sample(run: Run, timetable: Timetable, sketch: Sketch, tally: Tally, size: int) -> Scan:
-    """A step that is not solved breaks a limit if the solved one that is most like it does."""
-    steps, spread = timetable.distinct, sketch.signs.std(axis=0)
-    signs = (sketch.signs - sketch.signs.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    rows = np.arange(len(steps)) if len(steps) <= size else _sample(signs, timetable.weight, sketch.peaks, size)
-    solved = np.zeros(0, dtype=np.int64)
-    for _ in range(1 + _ROUNDS):
-        _solve(run, steps[rows].tolist(), tally)
-        solved = np.union1d(solved, rows)
-        ranks = range(1, min(_NEIGHBOURS, len(solved)) + 1)
-        nearest = KDTree(signs[solved]).query(signs, list(ranks))[1]
-        nearest[solved, 0] = np.arange(len(solved))
-        breaks = np.array([tally.breaks[step] for step in steps[solved].tolist()])[nearest]
-        if not len(doubtful := np.setdiff1d(np.flatnonzero(breaks.any(axis=1) != breaks.all(axis=1)), solved)):
+    """An even sample first. A forecast from it then names the steps that may be worse, or may break a limit."""
+    steps, signs = timetable.distinct, sketch.overview.signs
+    signs = (signs - signs.mean(axis=0)) / np.where((spread := signs.std(axis=0)) > 0, spread, 1)
+    solved, sketched, values = list[int](), list[Floats](), list[Floats]()
+
+    def forecast_with(rows: Ints) -> Forecast:
+        for step, flow in _solved(run, steps[rows].tolist()):
+            tally.add(step, flow)
+            values.append(np.asarray(flow.values))
+        solved.extend(rows.tolist())
+        sketched.append(sketch.at(rows))
+        return Forecast(sketch, np.array(solved), np.hstack(sketched), np.array(values).T)
+
+    def unsolved(doubt: Floats) -> Ints:
+        """Those in which it is positive, the greatest first."""
+        rows = np.setdiff1d(np.flatnonzero(doubt > 0), solved)
+        return np.asarray(rows[np.argsort(-doubt[rows], kind="stable")])
+
+    forecast = forecast_with(_sample(signs, timetable.weight, size))
+    for _ in range(_PEAK_ROUNDS):
+        if not len(rows := forecast.peaks(round(_PEAKS * size))):
             break
-        rows = np.unique(doubtful[np.linspace(0, len(doubtful) - 1, math.ceil(_IN_DOUBT * size)).astype(int)])
-    losses_kw = _fitted(signs, solved, np.array([tally.losses_kw[step] for step in steps[solved].tolist()]), nearest)
+        forecast = forecast_with(rows)
+    outlook = forecast.outlook()
+    borderline = unsolved(1 - abs(outlook.broken))[: round(_NEAR_A_BROKEN_LIMIT * size)]
+    for _ in range(_DOUBT_ROUNDS):
+        if not len(rows := np.union1d(unsolved(1 + outlook.holding)[: round(_NEAR_A_LIMIT * size)], borderline)):
+            break
+        outlook, borderline = forecast_with(rows).outlook(), borderline[:0]
+    breaks, known = outlook.broken > 0, steps[solved].tolist()
+    breaks[solved] = [tally.breaks[step] for step in known]
+    losses_kw = _fitted(signs, np.array(solved), np.array([tally.losses_kw[step] for step in known]))
     row_of_step = np.searchsorted(steps, timetable.first_alike)
-    return Scan(losses_kw[row_of_step], breaks[row_of_step, 0])
+    return Scan(
+        losses_kw[row_of_step], breaks[row_of_step], int(np.isin(row_of_step, unsolved(1 + outlook.holding)).sum())
+    )
 
 
-def _solve(run: Run, steps: Iterable[int], tally: Tally) -> None:
-    steps = list(steps)
+def _solved(run: Run, steps: list[int]) -> Iterator[tuple[int, Estimate]]:
     for begin in range(0, len(steps), _STEPS_AT_ONCE):
         progress.count("Solving the steps", begin, len(steps))
         for step, flow in zip(part := steps[begin : begin + _STEPS_AT_ONCE], run(part), strict=False):
             if not flow.converged:
                 raise NoLoadFlowError(step, flow.failure)
-            tally.add(step, flow)
+            yield step, flow
 
 
-def _sample(signs: Floats, weight: Floats, peaks: Ints, size: int) -> Ints:
-    rows = np.unique([*peaks[: round(_PEAKS * size)], *signs.argmin(axis=0), *signs.argmax(axis=0)]).tolist()
+def _sample(signs: Floats, weight: Floats, size: int) -> Ints:
+    rows = np.unique([*signs.argmin(axis=0), *signs.argmax(axis=0)]).tolist()
     by_loss, unusual = np.argsort(signs[:, 0], kind="stable"), round(_UNUSUAL * size)
-    count = size - len(rows) - unusual
+    count = round(_FIRST * size) - len(rows) - unusual
     rows += by_loss[np.searchsorted(np.cumsum(weight[by_loss]), (np.arange(count) + 0.5) / count)].tolist()
     distance = KDTree(signs[rows]).query(signs)[0]
     for _ in range(unusual):
@@ -98,13 +124,14 @@ def _sample(signs: Floats, weight: Floats, peaks: Ints, size: int) -> Ints:
     return np.unique(rows)
 
 
-def _fitted(signs: Floats, solved: Ints, losses_kw: Floats, nearest: Ints) -> Floats:
+def _fitted(signs: Floats, solved: Ints, losses_kw: Floats) -> Floats:
     """By least squares on the sketch, and with what that misses in the nearest solved steps."""
     terms = np.column_stack(
         [np.ones(len(signs)), signs[:, :2], signs[:, 0] ** 2, signs[:, 2:], signs[:, :2] * signs[:, 1:2]]
     )
     terms = terms[:, : len(solved) // _STEPS_PER_TERM + 1]
     fitted_kw = terms @ np.linalg.lstsq(terms[solved], losses_kw, rcond=1e-6)[0]
+    nearest = KDTree(signs[solved]).query(signs, list(range(1, min(_NEIGHBOURS, len(solved)) + 1)))[1]
     fitted_kw += (losses_kw - fitted_kw[solved])[nearest].mean(axis=1)
     fitted_kw[solved] = losses_kw
     return np.asarray(fitted_kw)

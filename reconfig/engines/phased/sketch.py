@@ -1,94 +1,134 @@
-"""A linear picture of one state, along the tree of its wires. It only chooses what an engine is asked to solve."""
+"""A linear picture of one state in every step. It only chooses what an engine is asked to solve."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from reconfig.engines.gauges import UNBALANCE, Gauges
 from reconfig.engines.phased.timetable import Timetable
-from reconfig.engines.wiring import ROTATION, Supply, Wiring
-from reconfig.support.arrays import Complexes, Floats, Ints
+from reconfig.engines.phased.tree import Tree
+from reconfig.engines.wiring import ROTATION
+from reconfig.support.arrays import Bools, Floats, Ints
 
 _ENTRIES_AT_ONCE = 2_000_000
 """Poles times steps."""
 
 
-class Tree:
-    """Its rows are the poles with supply, each after the one that feeds it."""
+class Places(NamedTuple):
+    """Where the gauges sit in the wiring. The first three are by gauge, with -1 for none."""
 
-    def __init__(self, wiring: Wiring, supply: Supply) -> None:
-        self.wiring, self.poles, self.roots = wiring, supply.order, int(wiring.source.sum())
-        self.wires, backwards = np.divmod(supply.entry[self.poles[self.roots :]], 2)
-        """By row that is no source, as is the next."""
-        self.sign = 1.0 - 2 * backwards
-        row_of_pole = np.zeros(len(wiring.site), dtype=np.int64)
-        row_of_pole[self.poles] = np.arange(len(self.poles))
-        self.parents = row_of_pole[np.where(backwards, wiring.second[self.wires], wiring.first[self.wires])]
-        self._links = list(enumerate(self.parents.tolist(), start=self.roots))
-
-    @cached_property
-    def z_pu(self) -> csr_array:
-        """Between the wires that feed the rows, away from the source."""
-        return csr_array(self.wiring.z_pu[self.wires][:, self.wires] * self.sign * self.sign[:, None])
-
-    def summed_up(self, by_row: Complexes) -> Complexes:
-        """With all that each row feeds. It changes its argument, as does the next."""
-        for row, parent in reversed(self._links):
-            by_row[parent] += by_row[row]
-        return by_row
-
-    def summed_down(self, by_row: np.ndarray) -> np.ndarray:
-        """With all on the way from the source."""
-        for row, parent in self._links:
-            by_row[row] += by_row[parent]
-        return by_row
+    poles: Ints
+    """Up to three: those of a voltage, of an unbalance or of a source."""
+    branch: Ints
+    """That of a loading."""
+    phase: Ints
+    """That of a loading, unless it is the worst phase's."""
+    regulated: Bools
+    """By branch: a control holds the voltage behind it."""
 
 
-class Sketch(NamedTuple):
+class Overview(NamedTuple):
     signs: Floats
     """By distinct step: the loss, the net demand, the highest loading, and the greatest drop and rise of a voltage."""
-    peaks: Ints
-    """Rows of that: where single loadings and voltages have their worst, the gravest first."""
+    ends: Floats
+    """By gauge: its lowest and its highest value."""
+    steps: Ints
+    """Likewise: the distinct steps that have them."""
 
 
-def sketch_of(tree: Tree, timetable: Timetable) -> Sketch:
-    wiring, steps, roots, size = tree.wiring, timetable.distinct, tree.roots, len(tree.poles)
-    if size == roots:
-        return Sketch(np.tile(timetable.total_mw[steps, None], 5), np.zeros(0, dtype=np.int64))
-    turn = np.zeros(size, dtype=complex)
-    turn[:roots] = ROTATION[wiring.phase[tree.poles[:roots]]]
-    turn = tree.summed_down(turn)[roots:, None]  # The legs of a service transformer are on the phase of its primary.
-    branch = wiring.branch[tree.wires]
-    _, first, inlet = np.unique(branch * size + tree.parents, return_index=True, return_inverse=True)
-    share = csr_array((1 / wiring.max_current_pu[branch], (inlet, np.arange(len(inlet)))), (len(first), len(inlet)))
-    signs, peaks = [], [_Peaks(len(first)), _Peaks(size), _Peaks(size)]
-    for begin in range(0, len(steps), length := max(_ENTRIES_AT_ONCE // size, 1)):
-        part = steps[begin : begin + length]
-        current = tree.summed_up(timetable.demand_pu(part)[tree.poles])[roots:].conj() * turn
-        across = tree.z_pu @ current
-        drop = np.tile(-timetable.source_pu[part], (size, 1))
-        drop[roots:] = (across * turn.conj()).real
-        drop, loading = tree.summed_down(drop), abs(share @ current)
-        for each, values in zip(peaks, (loading, drop, -drop), strict=True):
-            each.add(values, begin)
-        loss = np.einsum("ij,ij->j", across, current.conj()).real
-        signs.append([loss, timetable.total_mw[part], loading.max(axis=0), drop.max(axis=0), -drop.min(axis=0)])
-    in_turn = chain.from_iterable(zip_longest(*(each.gravest() for each in peaks)))
-    return Sketch(np.hstack(signs).T, np.array([row for row in dict.fromkeys(in_turn) if row is not None]))
+class Sketch:
+    """Steps are numbered among the distinct ones. A value has the unit of its gauge, but may be off by a constant."""
+
+    def __init__(self, tree: Tree, timetable: Timetable, gauges: Gauges, places: Places) -> None:
+        self._tree, self._timetable, self.gauges = tree, timetable, gauges
+        wiring, roots, size = tree.wiring, tree.roots, len(tree.poles)
+        turn = np.zeros(size, dtype=np.complex64)
+        turn[:roots] = ROTATION[wiring.phase[tree.poles[:roots]]]
+        self._turn = tree.summed_down(turn)[:, None]  # The legs of a service transformer are on its primary's phase.
+        inlet = np.unique(wiring.branch[tree.wires] * size + tree.parents, return_inverse=True)[1]
+        legs = csr_array((np.ones(len(inlet)), (inlet, np.arange(len(inlet)))), (len(inlet), len(inlet)))
+        self._z_pu = csr_array(legs.T @ legs @ tree.z_pu @ legs.T @ legs, dtype=np.complex64)
+        self._regulator = tree.last_behind(places.regulated)
+        self._is_unbalance = gauges.measures(UNBALANCE)
+        is_source = ~(gauges.is_voltage | gauges.is_loading | self._is_unbalance)
+        self._voltages, self._unbalances, self._sources = (
+            _means(tree, places.poles[kind]) for kind in (gauges.is_voltage, self._is_unbalance, is_source)
+        )
+        self._is_source, self._loadings = is_source, _loadings(tree, places, gauges.is_loading)
+
+    def at(self, steps: Ints) -> Floats:
+        """By gauge and step."""
+        return np.hstack([values for values, _ in self._in_parts(steps)])
+
+    def throughout(self) -> Iterator[Floats]:
+        """The same for all steps, some at a time."""
+        return (values for values, _ in self._in_parts(np.arange(len(self._timetable.distinct))))
+
+    @cached_property
+    def overview(self) -> Overview:
+        rows, begin, signs = np.arange(len(self.gauges.table)), 0, []
+        ends, steps = np.tile([np.inf, -np.inf], (len(rows), 1)), np.zeros((len(rows), 2), dtype=np.int64)
+        for values, own_signs in self._in_parts(np.arange(len(self._timetable.distinct))):
+            columns = np.column_stack([values.argmin(axis=1), values.argmax(axis=1)])
+            further = ((own := values[rows[:, None], columns]) - ends) * [-1, 1] > 0
+            ends[further], steps[further] = own[further], begin + columns[further]
+            begin += values.shape[1]
+            signs.append(own_signs)
+        return Overview(np.vstack(signs), ends, steps)
+
+    def _in_parts(self, steps: Ints) -> Iterator[tuple[Floats, Floats]]:
+        length = max(_ENTRIES_AT_ONCE // max(len(self._tree.poles), 1), 1)
+        for begin in range(0, len(steps), length):
+            yield self._values_and_signs(self._timetable.distinct[steps[begin : begin + length]])
+
+    def _values_and_signs(self, steps: Ints) -> tuple[Floats, Floats]:
+        tree, timetable, gauges, roots = self._tree, self._timetable, self.gauges, self._tree.roots
+        power = tree.summed_up(timetable.demand_pu(steps).astype(np.complex64)[tree.poles])
+        current = power.conj() * self._turn
+        across = np.vstack(
+            [-timetable.source_pu[steps].astype(np.float32) * self._turn[:roots], self._z_pu @ current[roots:]]
+        )
+        loss = np.einsum("ij,ij->j", across[roots:], current[roots:].conj()).real
+        drop = tree.summed_down(across)
+        in_phase = (drop * self._turn.conj()).real.copy()
+        deepest, highest = in_phase.max(axis=0, initial=-1), -in_phase.min(axis=0, initial=1)
+        behind = self._regulator >= 0
+        in_phase[behind] -= in_phase[self._regulator[behind]]
+        values = np.empty((len(gauges.table), len(steps)), dtype=np.float32)
+        values[gauges.is_voltage] = -(self._voltages @ in_phase)
+        values[self._is_unbalance] = 100 * abs((self._unbalances * self._turn.T) @ drop)
+        values[self._is_source] = len(ROTATION) * (self._sources @ power).real
+        loading = np.zeros((self._loadings[0].shape[0], len(steps)), dtype=np.float32)
+        for percent in self._loadings:
+            np.maximum(loading, abs(percent @ current), out=loading)
+        values[gauges.is_loading] = loading
+        signs = loss, timetable.total_mw[steps], loading.max(axis=0, initial=0), deepest, highest
+        return values, np.column_stack(signs)
 
 
-class _Peaks:
-    """The highest value of each row so far, and its column."""
+def _means(tree: Tree, poles: Ints) -> csr_array:
+    """From the rows of the tree to the mean over each set of poles, as far as they have supply."""
+    rows = np.append(tree.row_of_pole, -1)[poles]
+    number, column = np.nonzero(fed := rows >= 0)
+    entries = 1 / fed.sum(axis=1)[number], (number, rows[number, column])
+    return csr_array(entries, (len(poles), len(tree.poles)), dtype=np.float32)
 
-    def __init__(self, rows: int) -> None:
-        self._value, self._column = np.full(rows, -np.inf), np.zeros(rows, dtype=np.int64)
 
-    def add(self, values: Floats, first_column: int) -> None:
-        column = values.argmax(axis=1)
-        higher = (value := values[np.arange(len(column)), column]) > self._value
-        self._value[higher], self._column[higher] = value[higher], first_column + column[higher]
+def _loadings(tree: Tree, places: Places, is_loading: Bools) -> list[csr_array]:
+    """From the currents of the rows to the loadings, which are the greatest that any of these matrices gives.
 
-    def gravest(self) -> list[int]:
-        return list(dict.fromkeys(self._column[np.argsort(-self._value)].tolist()))
+    Wires of one branch that leave one pole add up. A wire that closes a loop is given all that its far end draws.
+    """
+    wiring, wires, size = tree.wiring, np.append(tree.wires, tree.chords), len(tree.poles)
+    near, far = np.sort(tree.row_of_pole[np.array([wiring.first[wires], wiring.second[wires]])], axis=0)
+    branch, phase = wiring.branch[wires], wiring.phase[tree.poles[near]]
+    inlets, inlet = np.unique(branch * size + near, return_inverse=True)
+    rank = inlet - np.searchsorted(inlets, branch * size)
+    gauge = np.full((len(wiring.found) + 1, len(ROTATION) + 1), -1)
+    gauge[places.branch[is_loading], places.phase[is_loading]] = np.arange(count := is_loading.sum())
+    own, percent = np.maximum(gauge[branch, phase], gauge[branch, -1]), 100 / wiring.max_current_pu[branch]
+    chosen = ((rank == number) & (own >= 0) & np.isfinite(percent) for number in range(rank.max(initial=0) + 1))
+    return [csr_array((percent[each], (own[each], far[each])), (count, size), dtype=np.float32) for each in chosen]

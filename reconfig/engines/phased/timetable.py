@@ -29,7 +29,7 @@ class Timetable:
     source_pu: Floats
     """By step: the share by which the sources' voltage is raised."""
     in_order: bool = False
-    """Whether a step depends on all before it, as it does with storage."""
+    """Whether steps differ by more than the above shows, as with storage or a time switch. Then all are solved."""
 
     def demand_pu(self, steps: Ints) -> Complexes:
         """By pole and step."""

@@ -19,8 +19,8 @@ from reconfig.engines.phased.engine import PhasedEngine
 from reconfig.engines.phased.marginal import Nodal
 from reconfig.engines.phased.other_loads import PhasedOtherLoads
 from reconfig.engines.phased.scan import NoLoadFlowError, Run, Scan
-from reconfig.engines.phased.sketch import Tree
 from reconfig.engines.phased.tally import Tally
+from reconfig.engines.phased.tree import Tree
 from reconfig.engines.soundness import Service
 from reconfig.engines.states import Estimate, Point, Solved
 from reconfig.engines.three_phase.demand import Demand
@@ -57,7 +57,7 @@ class ThreePhaseEngine(PhasedEngine, NetworkEngine):
             scenario.mapped.node_of_bus,
             scenario,
         )
-        nodes = len(scenario.mapped.grid.nodes)
+        self.places, nodes = self._meters.places(), len(scenario.mapped.grid.nodes)
         self.check_work, self.step_work = (
             _CHECK_WORK + _CHECK_WORK_PER_NODE * nodes,
             _SOLVE_WORK / 2 + _WORK_TO_FACTORISE * nodes,
@@ -104,10 +104,6 @@ class ThreePhaseEngine(PhasedEngine, NetworkEngine):
         )
 
         yield self.exposure.assumption()
-
-    def unchecked(self) -> Iterator[str]:
-        yield "Whether ties can carry the resupply that the reliability figures assume."
-        yield "Protection settings, the current in the neutral, and what switches can carry, make and break."
 
     def _other_limits(self) -> Iterator[str]:
         yield from super()._other_limits()

@@ -8,6 +8,7 @@ from reconfig.adapter.columns import names, numbers, positions
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.engines.gauges import LOADING, UNBALANCE, VOLTAGE, Gauges, gauges_for, unbalance_percent
+from reconfig.engines.phased.sketch import Places
 from reconfig.engines.three_phase.loadflow import by_phase
 from reconfig.engines.three_phase.sequences import Solution
 from reconfig.grid.model import sum_by
@@ -51,6 +52,23 @@ class Meters:
         }
         self._source_node = self._mapped.node_of_bus[positions(net.bus, net.ext_grid["bus"])]
         self._source_node[~net.ext_grid["in_service"].to_numpy(dtype=bool)] = -1
+
+    def places(self) -> Places:
+        mapped, gauges = self._mapped, self.gauges
+        poles, (branch, phase) = np.full((len(gauges.table), 3), -1), np.full((2, len(gauges.table)), -1)
+        of_buses, of_sources = (
+            np.where(nodes[:, None] >= 0, 3 * nodes[:, None] + np.arange(3), -1)
+            for nodes in (mapped.node_of_bus, self._source_node)
+        )
+        poles[gauges.is_voltage, 0], poles[gauges.measures(UNBALANCE)] = of_buses.ravel(), of_buses
+        poles[gauges.measures("p_mw")], edges = of_sources, []
+        for table, (ratings, _) in self._ratings_pu.items():
+            own = np.flatnonzero(mapped.table_of_edge == TABLES.index(table))
+            edges.append(np.full(len(ratings), -1))
+            edges[-1][mapped.row_of_edge[own]] = own
+        branch[gauges.is_loading] = np.repeat(np.concatenate(edges), 3)
+        phase[gauges.is_loading] = np.arange(gauges.is_loading.sum()) % 3
+        return Places(poles, branch, phase, np.zeros(len(mapped.grid.edges), dtype=bool))
 
     def from_results(self, net: pandapowerNet, supplied: Bools) -> Floats:
         bus = net.res_bus_3ph
