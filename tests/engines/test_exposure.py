@@ -144,6 +144,15 @@ def test_limits_and_objectives_match_enumeration(seed, tmp_path):
     assert (last.after.saifi, last.loss_kw_after) == pytest.approx(plans.table[["saifi", "loss_kw"]].iloc[-1], rel=1e-4)
 
 
+DELTA = "kv=12.47 conn=delta"
+
+
+def price_at(master, commands, bus, nodes):
+    """By finite difference."""
+    more = f"{commands}\nset controlmode=off\nnew load.more bus1={bus} {nodes} pf=1 vminpu=0.5 vmaxpu=2 kw="
+    return 1e3 * (loss_kw(judged(master, f"{more}0.5")) - loss_kw(judged(master, f"{more}-0.5")))
+
+
 @pytest.mark.parametrize("seed", slow_after(2, [1, 2, 3, 4]))
 def test_fault_currents_and_prices_are_those_of_opendss(seed, tmp_path):
     feeder = random_feeder(seed)
@@ -159,10 +168,46 @@ def test_fault_currents_and_prices_are_those_of_opendss(seed, tmp_path):
     greatest_ka = [abs(study.Buses(name).Isc.view(complex)).max() / 1e3 for name in levels.busbars["name"]]
     assert greatest_ka and levels.busbars["greatest_ka_after"].tolist() == pytest.approx(greatest_ka, rel=1e-3)
     prices = result.prices["price_kw_per_mw_after"].set_axis(result.net.bus["name"])
-    for bus, nodes in (("a3", "kv=12.47"), ("b2", "kv=12.47"), ("s", "phases=1 kv=0.24 bus1=s.1.2")):
-        more = f"{plan}\nsolve\nset controlmode=off\nnew load.more bus1={bus} {nodes} pf=1 vminpu=0.5 vmaxpu=2 kw="
-        slope = loss_kw(judged(master, f"{more}0.5")) - loss_kw(judged(master, f"{more}-0.5"))
-        assert prices[bus] == pytest.approx(1e3 * slope, rel=0.05)  # Loads in delta count as in wye.
+    for bus, nodes in (("a3", DELTA), ("b2", DELTA), ("s", "phases=1 kv=0.24 bus1=s.1.2")):
+        assert prices[bus] == pytest.approx(price_at(master, f"{plan}\nsolve", bus, nodes), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "edit load.b phases=2 conn=delta bus1=b.1.2.3 kw=3000",
+        "new storage.s bus1=c kv=12.47 kwrated=900 kva=900 kwhrated=2000 state=discharging",  # One phase is too low.
+        "new reactor.r bus1=c r=300 x=100",
+        "new generator.g bus1=c kv=12.47 kw=300 model=3 vpu=0.97 maxkvar=3000 minkvar=-3000",
+    ],
+)
+def test_prices_follow_each_phase_of_each_unit(unit, tmp_path):
+    result, circuit = run(master := ring(tmp_path, f"open line.Tie term=1\n{unit}"), max_operations=0)
+    held = "".join(
+        f"edit generator.g model=1 vminpu=0.1 kvar={-circuit.ActiveCktElement.TotalPowers[1]}"
+        for _ in circuit.Generators
+    )
+    prices = result.prices["price_kw_per_mw_before"].set_axis(result.net.bus["name"])
+    assert prices["c"] == pytest.approx(price_at(master, held, "c", DELTA), rel=2e-3)
+
+
+def test_fault_currents_are_those_of_bolted_faults_on_a_meshed_delta_system(tmp_path):
+    delta = """\
+open line.Tie term=1
+new transformer.u buses=[c d] conns=[delta delta] kvs=[12.47 4.8] kvas=[2500 2500] xhl=6
+new line.one bus1=d bus2=e linecode=c length=1
+new line.two bus1=e bus2=f linecode=c length=2
+new line.three bus1=f bus2=g linecode=c length=1
+new line.four bus1=g bus2=d linecode=c length=3
+new line.pair bus1=f.3.1 bus2=h.3.1 phases=2 r1=1 x1=1 r0=2 x0=2 c1=0 c0=0
+new transformer.v phases=1 buses=[h.3.1 k.1.0] kvs=[4.8 .24] kvas=[50 50] xhl=2
+new load.k bus1=k.1 phases=1 kv=.24 kw=10"""
+    result, _ = run(master := ring(tmp_path, delta), max_operations=0)
+    found = result.fault_levels().buses.set_index("name")["least_ka_before"]
+    for bus, first, second in (("f", 1, 2), ("h", 3, 1), ("k", 1, 0)):
+        fault = f"batchedit load..* enabled=no\nnew fault.f bus1={bus}.{first} bus2={bus}.{second} r=1e-6"
+        (circuit := judged(master, fault)).SetActiveElement("fault.f")
+        assert found[bus] == pytest.approx(circuit.ActiveCktElement.CurrentsMagAng[0] / 1e3, rel=1e-3)
 
 
 def test_storage_is_left_out_of_the_greatest_fault_current(tmp_path):

@@ -241,6 +241,17 @@ new load.house bus1=e.1.2 phases=1 kv=.4 kw=1"""
     assert result.loss_kw_after == pytest.approx(loss_kw(circuit), rel=1e-5)
 
 
+def test_an_outage_may_leave_a_centre_tap_with_only_a_capacitor_between_its_legs(tmp_path):
+    island = """\
+open line.Tie term=1
+new transformer.u phases=1 windings=3 buses=[c.1 d.1.0 d.0.2] kvs=[7.2 .12 .12] kvas=[50 50 50]
+new capacitor.pump bus1=d.1.2 phases=1 conn=delta kv=.24 kvar=1
+new load.pump bus1=d.1.2 phases=1 conn=delta kv=.24 kw=5"""
+    result, circuit = run(ring(tmp_path, island), outage={"transformer": ["u"]})
+    assert result.after.unsupplied_mw == pytest.approx(0.005)
+    assert result.loss_kw_after == pytest.approx(loss_kw(circuit), rel=1e-5)
+
+
 def test_load_is_shed_for_a_limit_only_if_restoring_it_breaks_that(tmp_path):
     weak = ring(tmp_path, "open line.Tie term=1\nline.TieSpan.normamps=160\nline.Head.normamps=175")
     result, circuit = run(weak, outage={"line": ["West"]})

@@ -165,6 +165,20 @@ def test_a_network_takes_profiles_for_each_phase(steps):
     assert len(result.energy.verified_steps) <= 5 and len(result.loads) >= len(net.asymmetric_load)
 
 
+@pytest.mark.slow
+def test_a_network_says_which_steps_were_not_solved_and_misses_no_spike(monkeypatch):
+    monkeypatch.setattr("reconfig.engines.phased.scan._AFFORDABLE_WORK", 0)
+    net, rng = village("Dyn"), np.random.default_rng(1)
+    powers = rng.uniform(0.1, 0.2, (200, 1)) * net.asymmetric_load["p_a_mw"].to_numpy()
+    powers[77, -1] = 0.03
+    profiles = {("asymmetric_load", "p_a_mw"): pd.DataFrame(powers)}
+    result = reconfig.reconfigure(net, three_phase=True, profiles=profiles, max_operations=0)
+    net.asymmetric_load["p_a_mw"] = powers[77]
+    pp.runpp_3ph(net, numba=False, max_iteration=100)
+    assert result.after.min_vm_pu == pytest.approx(net.res_bus_3ph.filter(regex="^vm_").min().min(), abs=1e-5)
+    assert any("of the 200 steps were solved" in note for note in result.notes)
+
+
 def test_the_prices_of_a_network_are_those_of_runpp_3ph():
     result = reconfig.reconfigure(village("Dyn"), three_phase=True, ignore_limits=True)
     bus, kw = result.prices["price_kw_per_mw_after"].idxmax(), []
@@ -172,7 +186,7 @@ def test_the_prices_of_a_network_are_those_of_runpp_3ph():
         pp.create_load(net := copy.deepcopy(result.net), bus, p_mw, type="delta")
         pp.runpp_3ph(net, numba=False, max_iteration=100, tolerance_mva=1e-10)
         kw.append(1e3 * sum(net[f"res_{table}_3ph"].filter(regex="^pl_").sum().sum() for table in ("line", "trafo")))
-    assert result.prices["price_kw_per_mw_after"][bus] == pytest.approx((kw[0] - kw[1]) / 1e-3, rel=0.02)
+    assert result.prices["price_kw_per_mw_after"][bus] == pytest.approx((kw[0] - kw[1]) / 1e-3, rel=2e-3)
 
 
 PLAIN_DAY = "new loadshape.d npts=2 interval=12 mult=[1 .5]\nload.c.daily=d\n"

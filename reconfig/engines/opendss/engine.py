@@ -10,12 +10,12 @@ import pandas as pd
 
 from reconfig.engines.engine import Offers, Switched
 from reconfig.engines.gauges import OPTIONS_BY_PHASE
-from reconfig.engines.opendss import remarks, studies
+from reconfig.engines.opendss import remarks
 from reconfig.engines.opendss.cases import cases_of
 from reconfig.engines.opendss.circuit import Circuit, State
 from reconfig.engines.opendss.exposure import OpenDssExposure
 from reconfig.engines.opendss.layout import layout_of
-from reconfig.engines.opendss.nodal import nodal_of
+from reconfig.engines.opendss.nodal import admittances, nodal_of
 from reconfig.engines.opendss.profiles import MODES, own_demand_mva, steps_of
 from reconfig.engines.opendss.results import Results
 from reconfig.engines.opendss.session import Clock, Moment
@@ -148,7 +148,7 @@ class OpenDssEngine(PhasedEngine):
     def nodal(self, mode: Modes | None) -> tuple[Nodal, Ints] | None:
         state = self._circuit.state(mode)
         arguments = state.commands, self._clock, *self._moments([self.own_point])
-        if not state.fed.any() or (found := self._solver.study(studies.admittances, *arguments, times=2)) is None:
+        if not state.fed.any() or (found := self._solver.study(admittances, *arguments, times=2)) is None:
             return None
         site = np.append(np.where(state.fed, self.wiring.site, -1), -1)[self._results.meters.poles_of(found.nodes)]
         return nodal_of(found, site), self.site_of_bus
@@ -172,6 +172,14 @@ class OpenDssEngine(PhasedEngine):
         else:
             yield from remarks.on_unused_shapes(self.network.survey)
         yield self.exposure.assumption()
+
+    def failure_advice(self) -> str:
+        if not (self.options.outage and self.as_found):
+            return ""
+        return (
+            "The model has one before the outage. What that cuts off may be left without a way to earth, or the rest "
+            "without a source that can carry it. Check the equipment behind the outage."
+        )
 
     def outages(self, named: Elements | None) -> list[tuple[str, int, str]]:
         network, table, index = self.network, self._circuit.outline.table, self._circuit.outline.index.tolist()

@@ -8,7 +8,7 @@ import pandas as pd
 from reconfig.adapter.model.sites import Sites, SwitchKind
 from reconfig.adapter.verification.short_circuit import Case
 from reconfig.engines.exposure import Exposure, Feeders
-from reconfig.engines.opendss import failures, studies
+from reconfig.engines.opendss import failures, faults
 from reconfig.engines.opendss.circuit import Circuit
 from reconfig.engines.opendss.stations import feeders_of, station_buses, supplied_buses
 from reconfig.engines.opendss.switches import chosen
@@ -19,8 +19,8 @@ from reconfig.options import Elements
 from reconfig.support.arrays import Bools, Floats, Ints, Modes
 from reconfig.support.words import listed
 
-_WORK_PER_BUS, _WORK_PER_PAIR_OF_POLES = 60.0, 0.03
-"""Of a fault study, in the units of `Estimate`. It solves the whole grid once for each pole."""
+_WORK_PER_BUS = 120.0
+"""Of a fault study, in the units of `Estimate`."""
 
 
 class OpenDssExposure(Exposure):
@@ -33,7 +33,6 @@ class OpenDssExposure(Exposure):
         self.busbar = np.isin(np.arange(len(network.buses)), self.feeders(None).table["busbar"]) & self.distribution
         self._in_transmission = circuit.transmission[network.ends].all(axis=1)
         self.study_work = circuit.solver.fresh_work + _WORK_PER_BUS * len(network.buses)
-        self.study_work += _WORK_PER_PAIR_OF_POLES * len(network.poles) ** 2
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -111,7 +110,7 @@ class OpenDssExposure(Exposure):
                 [(bus, tuple(nodes)) for bus, nodes in phases.items()],
                 self.study_work / solver.fresh_work,
             )
-            found_ka = solver.study(studies.fault_currents_ka, state.commands, terminals, case == "max", times=times)
+            found_ka = solver.study(faults.fault_currents_ka, state.commands, terminals, case == "max", times=times)
             if found_ka is None:
                 raise InputError(
                     "OpenDSS's fault study fails on this model, or the load flow that it starts from does."

@@ -68,10 +68,9 @@ class Orders:
             return []
         units, network = [unit for unit, poles in self._generators if lost[poles].any()], self._network
         if self.clears_dead_areas:
-            others = (
-                unit for unit in (*self._survey.loads, *self._branches) if unit.enabled and unit.key not in self._guards
-            )
-            for unit in others:
+            shunts = (unit for unit in self._survey.shunts if unit.kind not in GENERATORS)
+            others = (unit for unit in (*self._survey.loads, *shunts, *self._branches) if unit.enabled)
+            for unit in (unit for unit in others if unit.key not in self._guards):
                 poles = [pole for end in range(len(unit.terminals)) for pole in network.live_poles(unit, end)]
                 units += [unit] * bool(poles and lost[poles].all())
         return units

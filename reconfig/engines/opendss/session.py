@@ -18,7 +18,8 @@ ITERATIONS = 200
 """The most that a load flow gets, and the most rounds of its controls."""
 _GUARDS = {"SwtControls": "switch", "Reclosers": "recloser", "Relays": "breaker", "Fuses": "fuse"}
 _SERIES_SOURCES = ("UPFC", "GICLine", "GICsource")
-_CONTROLS_OFF = -1
+WHOLE_MATRIX, _CONTROLS_OFF = 2, -1
+"""The engine's numbers for a way to build its matrix, and for a control mode."""
 _SOLVE_WORK, _WORK_TO_COMPILE, _WORK_TO_FACTORISE, _WORK_TO_ITERATE = 500.0, 30.0, 2.5, 0.2
 """In the units of `Estimate`: the first for each load flow, the others for each node."""
 
@@ -119,10 +120,14 @@ class Session:
         for name, states, opened in self._banks:
             self._bank(name).States = states
             self.run(commands_for("open" if opened else "close", name, (1,)))
+        self.restore_charges()
+        self._engine.YMatrix.SolutionInitialized = False
+
+    def restore_charges(self) -> None:
+        """Each load flow in a mode with time moves them on."""
         for name, charge, state in self._charges:
             units = self.circuit.Storages
             units.Name, units.puSOC, units.State = name, charge, state
-        self._engine.YMatrix.SolutionInitialized = False
 
     def regulated(self) -> frozenset[str]:
         """The keys of the transformers whose taps a control moves."""
@@ -159,6 +164,15 @@ class Session:
     def names(self, kind: str) -> list[str]:
         self.circuit.SetActiveClass(kind)
         return list(self.circuit.ActiveClass.AllNames) if self.circuit.ActiveClass.Count else []
+
+    def labels(self, *kinds: str) -> list[str]:
+        """Of the elements of these classes that are enabled."""
+        labels = [f"{kind}.{name}" for kind in kinds for name in self.names(kind)]
+        return [label for label in labels if self.element(label).Enabled]
+
+    def disable(self, *kinds: str) -> None:
+        for label in self.labels(*kinds):
+            self.element(label).Enabled = False
 
     def _guards(self) -> Iterable[tuple[str, str]]:
         for kind, device in _GUARDS.items():

@@ -77,7 +77,7 @@ class Solver:
         return []
 
     def study(self, function: Callable[..., _T | None], *arguments: object, times: float = 1) -> _T | None:
-        """One of `studies`, which may take as long as so many load flows. None if OpenDSS fails on it."""
+        """A function for the worker, which may take as long as so many load flows. None if OpenDSS fails on it."""
         with suppress(WorkerLostError):
             return self._tried_twice(function, *arguments, times=times)
         return None

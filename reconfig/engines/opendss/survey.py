@@ -7,6 +7,7 @@ from reconfig.support.arrays import Complexes, Floats, Ints
 
 TRANSFORMERS = ("transformer", "autotrans")
 GENERATORS = ("generator", "pvsystem", "storage", "isource", "vccs")
+INFEED = (*GENERATORS, "indmach012")
 
 Terminal = tuple[str, tuple[int, ...]]
 """A bus, and the node of each conductor. Node 0 is the earth."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from reconfig.engines.opendss.session import ITERATIONS, Session
+from reconfig.engines.opendss.session import ITERATIONS, WHOLE_MATRIX, Session
 from reconfig.engines.opendss.survey import (
     GENERATORS,
     TRANSFORMERS,
@@ -26,7 +26,6 @@ from reconfig.support.arrays import Complexes
 _KM_PER_UNIT = (0.0, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)
 """By the engine's number for a unit of length. The first is no unit."""
 _ROOT_3 = 3**0.5
-_WHOLE_MATRIX = 2
 _VARIABLE, _FIXED = 0, 1
 """The engine's numbers for the status of a load."""
 _SUPPLIERS = ("generator", "pvsystem", "storage", "vsource")
@@ -73,7 +72,7 @@ def survey_of(session: Session, model: OpenDssModel, mode: str) -> Survey:
             session.element(name).Enabled = True
             for end in opened:
                 session.element(name).Close(end, 0)
-    solution.BuildYMatrix(_WHOLE_MATRIX, True)
+    solution.BuildYMatrix(WHOLE_MATRIX, True)
     for full_name in circuit.AllElementNames:
         kind, _, name = full_name.partition(".")
         kind = kind.lower()

@@ -23,24 +23,21 @@ def timers_of(session: Session, mode: str) -> Iterator[tuple[str, int]]:
         session.circuit.ActiveClass.Name = parts[2]
         return str(session.circuit.ActiveDSSElement.Properties(name).Val)
 
-    def enabled(kind: str) -> list[str]:
-        return [f"{kind}.{name}" for name in session.names(kind) if session.element(f"{kind}.{name}").Enabled]
-
     def interval_s(shape: str) -> int:
         return round(_HOUR_S * float(value(shape, "interval"))) or _HOUR_S
 
-    for label in enabled("Storage"):
+    for label in session.labels("Storage"):
         yield label, _HOUR_S
     for kind, (shapes, prefix) in _SHAPED.items():
-        for label in enabled(kind):
+        for label in session.labels(kind):
             if name := value(label, prefix + mode) or value(label, f"{prefix}daily"):
                 yield label, interval_s(f"{shapes}.{name}")
-    for label in enabled("CapControl"):
+    for label in session.labels("CapControl"):
         if (kind := value(label, "type").lower()) == "time":
             switched_s = (round(_HOUR_S * float(value(label, name))) for name in ("onsetting", "offsetting"))
             yield label, math.gcd(_HOUR_S, *switched_s)
         elif kind == "follow" and (name := value(label, "controlsignal")):
             yield label, interval_s(f"LoadShape.{name}")
-    for label in enabled("Generator"):
+    for label in session.labels("Generator"):
         if value(label, "dispmode").lower() != "default" and float(value(label, "dispvalue")):
             yield label, _HOUR_S

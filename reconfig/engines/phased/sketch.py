@@ -84,7 +84,8 @@ class Sketch:
         for begin in range(0, len(steps), length):
             yield self._values_and_signs(self._timetable.distinct[steps[begin : begin + length]])
 
-    def _values_and_signs(self, steps: Ints) -> tuple[Floats, Floats]:
+    def _values_and_signs(self, steps: Ints) -> tuple[np.ndarray, Floats]:
+        """Single precision will do for a sketch, and saves time."""
         tree, timetable, gauges, roots = self._tree, self._timetable, self.gauges, self._tree.roots
         power = tree.summed_up(timetable.demand_pu(steps).astype(np.complex64)[tree.poles])
         current = power.conj() * self._turn

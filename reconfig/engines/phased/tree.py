@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from reconfig.engines.wiring import Supply, Wiring
-from reconfig.support.arrays import Bools, Complexes, Ints
+from reconfig.support.arrays import Bools, Ints
 
 
 class Tree:
@@ -36,7 +36,7 @@ class Tree:
             last[row] = row if is_marked else last[parent]
         return np.array(last, dtype=np.int64)
 
-    def summed_up(self, by_row: Complexes) -> Complexes:
+    def summed_up(self, by_row: np.ndarray) -> np.ndarray:
         """With all that each row feeds. It changes its argument, as does the next."""
         for row, parent in reversed(self._links):
             by_row[parent] += by_row[row]

@@ -93,8 +93,8 @@ class ThreePhaseEngine(PhasedEngine, NetworkEngine):
         if mode is None and self._intact:
             return self._intact.nodal(None)
         live = live_nodes(self._scenario.mapped.grid, mode := self._mode(mode))
-        solutions = self._flow.solve(mode, live, self._demand.at([None]))[0]
-        return (self._flow.nodal(mode, live, solutions[0]), self.site_of_bus) if solutions else None
+        solutions = self._flow.solve(mode, live, demand_pu := self._demand.at([None]))[0]
+        return (self._flow.nodal(mode, live, solutions[0], demand_pu), self.site_of_bus) if solutions else None
 
     def assumptions(self) -> Iterator[str]:
         yield from super().assumptions()
@@ -104,6 +104,10 @@ class ThreePhaseEngine(PhasedEngine, NetworkEngine):
         )
 
         yield self.exposure.assumption()
+
+    def remarks(self, mode: Modes, solved: Solved) -> Iterator[str]:
+        yield from super().remarks(mode, solved)
+        yield from solved.notes
 
     def _other_limits(self) -> Iterator[str]:
         yield from super()._other_limits()

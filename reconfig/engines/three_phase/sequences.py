@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from reconfig.adapter.columns import in_service, numbers, positions, texts
 from reconfig.adapter.model.branches import TABLES
 from reconfig.adapter.model.mapped import MappedGrid
-from reconfig.engines.phased.marginal import Nodal
+from reconfig.engines.phased.marginal import Nodal, across
 from reconfig.engines.three_phase.loadflow import LOWEST_VM_PU, MOST_ITERATIONS, with_zigzags_as_deltas
 from reconfig.engines.wiring import ROTATION
 from reconfig.grid.flow.meshed import JOINT_PU
@@ -103,8 +103,8 @@ class SequenceFlow:
         solutions = [Solution(*step) for step in zip(voltage, *currents, drawn, strict=True)]
         return solutions[: int(np.append(settled, False).argmin())], iteration * count
 
-    def nodal(self, mode: Modes, live: Bools, solution: Solution) -> Nodal:
-        """By node and phase. Loads draw constant power."""
+    def nodal(self, mode: Modes, live: Bools, solution: Solution, demand_pu: Complexes) -> Nodal:
+        """By node and phase. Loads draw constant power, which is as `Demand` gives it."""
         size = len(live)
         to_phases, to_sequences = (kron(eye_array(size), matrix.T) for matrix in (_TO_PHASES, _TO_SEQUENCES))
         y, shunt = self._edges(mode), self._shunt - self._source
@@ -114,7 +114,10 @@ class SequenceFlow:
             for parts in ((y, 0 * shunt), (0 * y, shunt + source))
         )
         voltage_pu, site = solution.voltage_pu * live[:, None], np.repeat(np.where(live, np.arange(size), -1), 3)
-        return Nodal(network, sources, voltage_pu.ravel(), solution.drawn_pu.ravel(), np.zeros(3 * size, complex), site)
+        poles, power = np.arange(3 * size), demand_pu.ravel()
+        others = np.append(np.full(3 * size, -1), np.roll(poles.reshape(-1, 3), -1, axis=1))
+        ends = across(np.column_stack([np.tile(poles, 2), others]), 3 * size)
+        return Nodal(network, sources, voltage_pu.ravel(), site, ends, power, 0 * power)
 
     def _edges(self, mode: Modes) -> Complexes:
         y = self._closed * (mode == CLOSED)[:, None]
