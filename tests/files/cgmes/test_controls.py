@@ -62,6 +62,16 @@ def test_a_distant_bus_and_a_band_narrower_than_a_step_are_named_and_the_tap_res
     assert net.res_bus.at[net.trafo.at[0, "lv_bus"], "vm_pu"] == pytest.approx(1.04, abs=0.0085)
 
 
+def test_a_generator_without_which_the_voltage_collapses_exceeds_its_limit(tmp_path):
+    ring = Ring()
+    ring.put("SSH", "EnergyConsumer", "Load4", {"q": 60})
+    ring.generator("Mill", "N4", 0.1, 20, most_mvar=1)
+    with pytest.warns(ReconfigWarning, match="Mill.*so it exceeds them"):
+        net = reconfig.read_grid(ring.save(tmp_path))
+    pp.runpp(net, numba=False)
+    assert net.res_gen["vm_pu"].tolist() == pytest.approx([1.0])
+
+
 def test_taps_and_sections_are_written_as_powsybl_reads_them(tmp_path, loss_kw):
     source, output = regulated(targetDeadband=0.4).save(tmp_path), tmp_path / "out.zip"
     net = reconfig.read_grid(source)

@@ -41,6 +41,8 @@ class _Group:
     at_limit: int = 0
     """1 at the upper one, and -1 at the lower."""
     releases: int = 0
+    exceeds: bool = False
+    """It holds its voltage beyond its limits, since no sound load flow was found with it at one."""
     last: tuple[float, float] = (math.nan, math.nan)
     """Its power in the load flow before, and what that lacked."""
 
@@ -53,15 +55,19 @@ class _Group:
         least, most = self.limits_mvar
         return np.asarray(least + (most - least) * (self.q_mvar - least.sum()) / (most - least).sum())
 
+    def would_leave(self, vm_pu: float) -> bool:
+        """Whether it is at a limit although the voltage has passed its target."""
+        return (vm_pu - self.target.vm_pu) * self.at_limit > _SETTLED_PU
+
     def follow(self, lacking_mvar: float, vm_pu: float) -> bool:
         """Take over what the last load flow lacked at the busbar, and tell whether that changed next to nothing."""
         if self.at_limit:
-            if (vm_pu - self.target.vm_pu) * self.at_limit <= _SETTLED_PU or self.releases >= _MOST_RELEASES:
+            if not self.would_leave(vm_pu) or self.releases >= _MOST_RELEASES:
                 return True
             self.at_limit, self.releases = 0, self.releases + 1
             return False
         gain = (self.q_mvar - self.last[0]) / (self.last[1] - lacking_mvar or math.nan)  # The secant method.
-        least, most = self.limits_mvar.sum(axis=1)
+        least, most = (-math.inf, math.inf) if self.exceeds else self.limits_mvar.sum(axis=1)
         wanted = self.q_mvar + lacking_mvar * (gain if 1 < gain < _MOST_GAIN and least < self.q_mvar < most else 1)
         self.last = self.q_mvar, lacking_mvar
         self.q_mvar, self.at_limit = min(max(wanted, least), most), int(wanted > most) - int(wanted < least)
@@ -152,13 +158,25 @@ def _iterated(net: pandapowerNet, sources: dict[Feed, Target], groups: list[_Gro
     helpers = pp.create_gens(net, buses, 0.0, [group.target.vm_pu for group in groups]) if groups else []
     for group in groups:
         group.q_mvar = sum(feed.row.cells["q_mvar"] for feed in group.feeds)
+    limited: list[_Group] = []
     for _ in range(_MOST_LOAD_FLOWS):
         net.sgen.loc[rows, "q_mvar"] = np.concatenate([[], *(group.shares_mvar() for group in groups)])
         net.gen.loc[helpers, "in_service"] = np.array([not group.at_limit for group in groups], dtype=bool)
-        if not run_load_flow(net):
-            return None
+        solved = run_load_flow(net)
+        # If reaching their limits has moved all their voltages the wrong way, this is the low-voltage solution.
+        if not solved or (limited and all(each.would_leave(net.res_bus["vm_pu"][each.target.bus]) for each in limited)):
+            if not limited:
+                return None
+            for group in limited:
+                group.at_limit, group.exceeds = 0, True
+            limited = []
+            continue
+        was = [group.at_limit for group in groups]
         lacking_mvar, vm_pu = net.res_gen["q_mvar"].loc[helpers], net.res_bus["vm_pu"]
         settled = [group.follow(*found) for group, *found in zip(groups, lacking_mvar, vm_pu.loc[buses], strict=True)]
+        limited = [group for group, before in zip(groups, was, strict=True) if group.at_limit and not before]
+        if any(before and not group.at_limit for group, before in zip(groups, was, strict=True)):
+            limited = []  # Those that left a limit move the voltages too.
         for feed, target in sources.items():
             error_pu = target.vm_pu - vm_pu[target.bus]
             net[feed.row.table].loc[labels[feed.row.table][feed.row.item.id], "vm_pu"] += error_pu
@@ -178,6 +196,8 @@ def _adopt(draft: Draft, net: pandapowerNet, groups: list[_Group], distant: list
                 draft.remark(
                     feed.row.item, "as found it is at a reactive limit, and it keeps that power in every state"
                 )
+            elif group.exceeds:
+                draft.remark(feed.row.item, "no load flow keeps it within its reactive limits, so it exceeds them")
             elif _limits_mvar(feed)[1] < _UNLIMITED_MVAR:
                 draft.remark(feed.row.item, "it is within its reactive limits as found, but they are not enforced")
     for feed in distant:
