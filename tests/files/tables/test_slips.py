@@ -3,6 +3,7 @@
 import geopandas as gpd
 import pytest
 
+import reconfig
 from tests.files.tables.drawings import notes, read, routes, saved
 from tests.files.tables.test_cells import faults, small, workbook
 
@@ -89,3 +90,13 @@ def test_the_open_parts_of_a_cut_line_bear_its_cost_and_none_takes_a_number_of_t
     costs = line.set_index("name")["cost"].dropna().to_dict()
     assert costs == pytest.approx({"2 (1 of 2)": 70, "3 (1 of 2)": 12.5, "3 (2 of 2)": 37.5})
     assert line.index.tolist() == [1, 4, 5, 6, 7]
+
+
+def test_a_tie_that_is_not_built_is_written_back_although_its_switch_cuts_it(tmp_path):
+    points = {"sources": "x,y,kv|0,0,10", "loads": "x,y,kw|400,0,10", "switches": "x,y,closed|200,50,0"}
+    source = saved(tmp_path / "in", lines=routes(old="0 0, 400 0", new="0 0, 0 50, 400 50, 400 0"), **points)
+    net = read(source, crs="metres")
+    net.line.loc[net.switch["element"], "in_service"] = False
+    with pytest.warns(reconfig.ReconfigWarning, match="open at a switch and in service: new"):
+        reconfig.write_grid(net, tmp_path / "out", like=source)
+    assert (tmp_path / "out/lines.csv").read_bytes() == (source / "lines.csv").read_bytes()

@@ -1,6 +1,7 @@
 """A copy of the user's tables or layers with the states of a network. It is read again before it counts."""
 
 import codecs
+import copy
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.adapter.columns import numbers
+from reconfig.adapter.columns import in_service, numbers
 from reconfig.adapter.switching import STATE_COLUMNS
 from reconfig.errors import InputError
 from reconfig.files.assemble import is_result, is_standard_table
@@ -25,6 +26,7 @@ from reconfig.files.tables.saving.workbook import write_sheets
 from reconfig.files.tables.settings import Settings
 from reconfig.files.tables.stored import Edit, Stored
 from reconfig.support.arrays import Records
+from reconfig.support.words import listed
 
 _AS_JSON = "Save this grid as .json."
 _WIRING = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus", "element", "et")
@@ -38,6 +40,7 @@ def write_tables(net: pandapowerNet, target: Path, original: Path, container: Co
         blame(f"Cannot write {target}"),
     ):
         _compare(reading.net, net, original)
+        net = _with_whole_lines(reading, net)
         edits = edits_for(reading, net)
         changed = [(stored, found) for name, found in edits.items() if (stored := reading.tables[name].stored)]
         if container == "workbook":
@@ -47,10 +50,10 @@ def write_tables(net: pandapowerNet, target: Path, original: Path, container: Co
         else:
             _write_folder(original, changed, temporary, settings)
         with collected_warnings():
-            copy = read_tables(temporary, container, settings)
+            again = read_tables(temporary, container, settings)
         if not all(
             np.array_equal(*pair, equal_nan=True)
-            for pair in zip(_states(reading, net), _states(copy, copy.net), strict=True)
+            for pair in zip(_states(reading, net), _states(again, again.net), strict=True)
         ):
             raise InputError(
                 f"the tables have no cell for one of its states, such as a dead bus without a row. {_AS_JSON}"
@@ -83,10 +86,25 @@ def _compare(before: pandapowerNet, after: pandapowerNet, original: Path) -> Non
         )
 
 
+def _with_whole_lines(reading: Reading, net: pandapowerNet) -> pandapowerNet:
+    """A line has one cell for its service. So a part that is out of service is left to its open switch, if it has one.
+
+    Such is a new tie that is not built.
+    """
+    line, part, serving = reading.wiring.line_of_part, reading.wiring.part_of_switch, in_service(net.line)
+    opened = np.isin(np.arange(len(line)), part[numbers(net.switch, "closed")[: len(part)] == 0])
+    if not (alone := opened & ~serving & (np.bincount(line, serving) > 0)[line]).any():
+        return net
+    warn(f"In the copy, these parts are open at a switch and in service: {listed([*net.line['name'][alone]])}.")
+    net = copy.copy(net)
+    net.line = net.line.assign(in_service=serving | alone)
+    return net
+
+
 def _states(reading: Reading, net: pandapowerNet) -> list[Records]:
-    in_service = [numbers(net[key], "in_service") for key in ("bus", "ext_grid", "trafo", "load", "sgen")]
+    serving = [numbers(net[key], "in_service") for key in ("bus", "ext_grid", "trafo", "load", "sgen")]
     closed = numbers(net.switch, "closed")[: len(reading.tables["switches"])]
-    return [parts_on(reading, net), closed, numbers(net.trafo, "tap_pos"), *in_service]
+    return [parts_on(reading, net), closed, numbers(net.trafo, "tap_pos"), *serving]
 
 
 def _write_folder(original: Path, changed: list[tuple[Stored, list[Edit]]], target: Path, settings: Settings) -> None:
