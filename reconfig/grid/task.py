@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from reconfig.errors import InputError
+from reconfig.grid.flow.meshed import summary_of
 from reconfig.grid.flow.series import Scanner
 from reconfig.grid.graphs import without_leaves
 from reconfig.grid.model import CLOSED, Grid, cheapest_open_mode, components, modes_of
@@ -30,6 +31,8 @@ class Task:
     """Before any outage."""
     scanner: Scanner | None
     """Set if the grid's steps only stand for many more."""
+    unadjusted: Grid | None = None
+    """Set if the grid has other taps or shunt steps than as found: the same without them."""
 
     @property
     def approximates_risks(self) -> bool:
@@ -45,6 +48,11 @@ class Task:
     def reachable(self) -> Bools:
         """By node: some state supplies it."""
         return self.topology.supplied(self.topology.operable) if self.cut_off.any() else ~self.cut_off
+
+    def unadjusted_kw(self, mode: Modes) -> float | None:
+        """The loss of a state without those, from which a saving counts. None if there are none, or no load flow."""
+        summary = self.unadjusted and summary_of(self.unadjusted.with_steps(self.grid.steps), mode)
+        return summary.loss_kw if summary and summary.converged else None
 
 
 def nearest_radial(task: Task, wanted: Bools) -> Modes:

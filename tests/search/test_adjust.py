@@ -155,3 +155,24 @@ def test_the_order_raises_the_tap_only_once_the_generator_has_moved():
     result = reconfig.reconfigure(net, **BOTH, effort="fast")
     assert result.switching_order().device.tolist()[-1] == "tap changer"
     assert replayed(net, result)[:, 1].max() <= 1.04
+
+
+def test_one_tap_is_set_where_two_switches_would_also_meet_the_limit():
+    net, options = two_feeders(km=4.0), {"vmin": 0.945, "vmax": 1.05, "operation_cost_kw": 1e6, "effort": "fast"}
+    switched = reconfig.reconfigure(net, **options)
+    assert (switched.ok, len(switched.switching)) == (True, 2)
+    result = reconfig.reconfigure(net, adjust=["taps"], **options)
+    assert (len(result.switching), len(result.settings)) == (0, 1)
+    regulate(state := carried_out(net, result))
+    assert state.res_bus.vm_pu.min() >= 0.945
+
+
+def test_a_share_of_the_saving_counts_what_the_settings_save():
+    net, options = two_feeders(km=3.0), {"adjust": ["shunts"], "effort": "fast"}
+    pp.create_shunt(net, 3, -1.2, step=0, max_step=2)
+    whole = reconfig.reconfigure(net, **options)
+    result = reconfig.reconfigure(net, saving_share=0.3, **options)
+    assert (len(whole.switching), len(result.switching), whole.short_plan) == (2, 0, None)
+    assert whole.loss_kw_before - regulate(carried_out(net, result)) >= 0.3 * (
+        whole.loss_kw_before - whole.loss_kw_after
+    )

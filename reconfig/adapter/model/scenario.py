@@ -104,6 +104,7 @@ class Scenario:
             rated_pu=self._rated_pu() if self.options.objective == "loading" else np.zeros((0, 2)),
             as_found=self.found.grid,
             scanner=scanner,
+            unadjusted=self.unadjusted.mapped.grid if self.unadjusted else None,
         )
 
     @cached_property

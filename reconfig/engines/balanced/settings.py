@@ -18,7 +18,8 @@ _LEAST_RISE_PU = 1e-4
 def on_the_settings(scenario: Scenario, mode: Modes, solved: Solved) -> Iterator[str]:
     if (found := scenario.unadjusted) is None:
         if len(scenario.adjustables.devices):
-            yield "No other tap position or shunt step was found that gains anything."
+            gain = "more than operation_cost_kw" if scenario.options.operation_cost_kw else "anything"
+            yield f"No other tap position or shunt step was found that gains {gain}."
         return
     grid, load_mw = scenario.grid, scenario.task.load_mw
     (old_kw, old_pu), (shunts_kw, shunts_pu), (new_kw, new_pu) = (

@@ -79,7 +79,8 @@ def _despite_broken_limits(
 def _shortened(task: Task, proposal: Proposal, options: Options, pool: Threads) -> Proposal:
     searcher, share = proposal.searcher, options.saving_share or 0.0
     nearest, budget = searcher.flow.solve(proposal.nearest), budget_of(options.effort, searcher.flow)
-    state = short_plan(searcher, nearest, proposal.state, share, budget, pool)
+    from_kw = task.unadjusted_kw(real_mode(task, proposal.nearest))
+    state = short_plan(searcher, nearest, proposal.state, share, budget, pool, from_kw)
     if state is proposal.state:
         return proposal
     return replace(proposal, mode=real_mode(task, state.mode), state=state, states_tried=None)

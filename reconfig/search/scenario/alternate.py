@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.adapter.model.scenario import Scenario
+from reconfig.grid.flow.meshed import summary_of
 from reconfig.grid.model import Grid
 from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.grid.task import nearest_radial
@@ -44,7 +45,7 @@ def with_best_settings(found: Scenario, proposal: Proposal) -> tuple[Scenario, P
     if others and (other := min(best, *others, key=partial(_score, found))) is not best:
         searched = best_state(other.scenario.task, found.options, other.proposal.mode)
         best = min(best, _alternated(found, other._replace(proposal=searched)), key=partial(_score, found))
-    _, scenario, proposal = _supplying_more(found, best)
+    _, scenario, proposal = _settings_first(found, best)
     return scenario, replace(proposal, states_tried=None)
 
 
@@ -60,37 +61,50 @@ def _alternated(found: Scenario, plan: _Plan) -> _Plan:
     return plan
 
 
-def _supplying_more(found: Scenario, best: _Plan) -> _Plan:
-    """A setting that is chosen for a state which sheds load leaves no room for more. So try that for supplying all."""
+def _settings_first(found: Scenario, best: _Plan) -> _Plan:
+    """Alternate again, from the setting that suits the nearest state which supplies all.
+
+    A search that has met the limits by switching, or by shedding load, leaves the settings nothing to mend.
+    """
     task, dark_mw = found.task, found.dark_mw(best.proposal.mode)
-    if not task.outage or dark_mw <= found.dark_mw(supplying := nearest_radial(task, task.needs_supply)):
+    supplying = nearest_radial(task, task.needs_supply)
+    sheds = task.outage and dark_mw > found.dark_mw(supplying)
+    if not sheds and (_has_other_aim(found) or not summary_of(found.grid, supplying).violation):
         return best
     setting, scenario = _tuned(found, best.scenario, best.setting, supplying)
     if (setting == best.setting).all():
         return best
     other = _alternated(found, _Plan(setting, scenario, best_state(scenario.task, found.options)))
-    old, new = _score(found, best), _score(found, other)
+    old, new, other_mw = _score(found, best), _score(found, other), found.dark_mw(other.proposal.mode)
+    if other_mw == dark_mw and not _has_other_aim(found):
+        return other if new < old else best
     harmless = not new.diverged and not new.above_ceiling and new.violation < old.violation + PER_VIOLATION
-    return other if harmless and found.dark_mw(other.proposal.mode) < dark_mw else best
+    return other if harmless and other_mw < dark_mw else best
+
+
+def _has_other_aim(found: Scenario) -> bool:
+    """Whether `_score` would not rank as the search does."""
+    options = found.options
+    return options.objective != "loss" or options.saving_share is not None or len(found.grid.risks.nodes) > 0
 
 
 def _restarts(found: Scenario, best: _Plan) -> Iterator[_Plan]:
-    """Quick alternations from random settings. They find the plans whose switches pay only with their settings.
+    """Quick alternations from the best setting and from random ones.
 
-    There are none where `_score` would not rank as the search does.
+    They find the plans whose switches pay only with their settings.
     """
     task, options, dials = found.task, found.options, found.adjustables.dials
-    other_aim = options.objective != "loss" or options.saving_share is not None or len(task.grid.risks.nodes)
-    if other_aim or task.outage or task.scanner or not task.topology.exchangeable:
+    if _has_other_aim(found) or task.outage or task.scanner or not task.topology.exchangeable:
         return
     rng, quick = np.random.default_rng(options.seed), replace(options, effort="fast")
     count = int(_RESTARTS[options.effort] * min(_NODE_STEPS_FOR_ALL_RESTARTS / task.grid.steps.demand_pu.size, 1))
+    starts = [best.setting, *(rng.integers(dials.choices) for _ in range(count))]
     unchecked, seen = replace(task.grid.steps, checked=np.zeros_like(task.grid.steps.checked)), set[bytes]()
     seen.add(best.proposal.mode.tobytes())
-    for restart in range(count):
-        progress.count("Trying other settings", restart, count)
-        own = found.with_settings(setting := rng.integers(dials.choices)).task
-        # A random setting seldom keeps the limits, so they do not steer the first search.
+    for restart, start in enumerate(starts):
+        progress.count("Trying other settings", restart, len(starts))
+        own = found.with_settings(setting := start).task
+        # Another setting may keep the limits that this one breaks, so they do not steer the first search.
         mode = best_state(replace(own, grid=own.grid.with_steps(unchecked)), quick).mode
         for _ in range(_ROUNDS_PER_RESTART):
             if mode.tobytes() in seen:

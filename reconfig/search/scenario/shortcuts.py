@@ -27,6 +27,8 @@ class ArrayShortcuts(Shortcuts):
     """The radial state with the fewest operations."""
     final: Modes
     options: Options
+    from_kw: float | None
+    """The loss of `nearest` with the taps and shunts as found, if the plan sets any."""
 
     def waypoints(self) -> list[Waypoint]:
         searcher, states, budget = self._searcher()
@@ -39,8 +41,11 @@ class ArrayShortcuts(Shortcuts):
     def shortest(self, share: float) -> tuple[Waypoint, Waypoint, Waypoint]:
         searcher, (nearest, plan), budget = self._searcher()
         with threads(self.options.threads) as pool:
-            state = short_plan(searcher, nearest, plan, share, budget, pool)
-        return _waypoint(searcher, nearest), _waypoint(searcher, state), _waypoint(searcher, plan)
+            state = short_plan(searcher, nearest, plan, share, budget, pool, self.from_kw)
+        start = _waypoint(searcher, nearest)
+        if self.from_kw is not None:
+            start = start._replace(loss_kw=self.from_kw)
+        return start, _waypoint(searcher, state), _waypoint(searcher, plan)
 
     def _searcher(self) -> tuple[Searcher, list[State], Budget]:
         flow = Flow(self.grid, topology_of(self.grid), self.nearest)

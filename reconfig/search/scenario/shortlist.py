@@ -12,7 +12,7 @@ from reconfig.grid.flow.meshed import live_nodes
 from reconfig.grid.flow.radial import converged, loss_kw
 from reconfig.grid.model import CLOSED
 from reconfig.search.arrays.proposal import Proposal
-from reconfig.search.arrays.restoration.dark import as_radial
+from reconfig.search.arrays.restoration.dark import as_radial, real_mode
 from reconfig.search.arrays.search import best_state, runners_up
 from reconfig.search.scenario.bounding import lower_bound
 from reconfig.search.scenario.propose import propose
@@ -80,7 +80,9 @@ class ArrayShortlist(Shortlist):
     def shortcuts(self, plan: CheckedPlan) -> Shortcuts:
         flow = self._proposal.searcher.flow
         final = as_radial(flow.grid, flow.topology, plan.mode)
-        return ArrayShortcuts(flow.grid, self._proposal.nearest, final, self._scenario.options)
+        task, nearest = self._scenario.task, self._proposal.nearest
+        from_kw = task.unadjusted_kw(real_mode(task, nearest))
+        return ArrayShortcuts(flow.grid, nearest, final, self._scenario.options, from_kw)
 
     def notes(self, plan: CheckedPlan) -> Iterator[str]:
         if self._scenario.options.method == "transport" and plan.solved.figures.violations:

@@ -14,15 +14,22 @@ from reconfig.thresholds import MOST_OPERATIONS_FOR_BEAM
 
 
 def short_plan(
-    searcher: Searcher, nearest: State, plan: State, share: float, budget: Budget, threads: Threads
+    searcher: Searcher,
+    nearest: State,
+    plan: State,
+    share: float,
+    budget: Budget,
+    threads: Threads,
+    from_kw: float | None,
 ) -> State:
     """The state with the fewest operations that breaks no more limits than `plan`, and saves `share` of what it does.
 
-    The saving counts from `nearest`, the radial state with the fewest operations.
+    The saving counts from `from_kw`, or else from `nearest`, the radial state with the fewest operations.
     """
-    if not converged(nearest) or loss_kw(nearest) <= loss_kw(plan):
+    from_kw = loss_kw(nearest) if from_kw is None else from_kw
+    if not converged(nearest) or from_kw <= loss_kw(plan):
         return plan
-    most_kw = loss_kw(nearest) - share * (loss_kw(nearest) - loss_kw(plan))
+    most_kw = from_kw - share * (from_kw - loss_kw(plan))
 
     def suffices(state: State) -> bool:
         return violation(state) <= violation(plan) + SAME_VIOLATION and loss_kw(state) <= most_kw
@@ -37,7 +44,7 @@ def short_plan(
         if not suffices(state):
             break
         shortest = state
-    candidates = [shortest]
+    candidates = [shortest, *filter(suffices, [nearest])]
     if operations(shortest) - operations(nearest) <= MOST_OPERATIONS_FOR_BEAM:
         candidates += filter(suffices, best_by_operations(capped(operations(shortest)), nearest, budget, threads))
     return min(candidates, key=lambda state: (operations(state), loss_kw(state)))
