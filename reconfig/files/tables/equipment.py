@@ -111,7 +111,7 @@ def complete_demand(table: Table) -> None:
         unequal = np.abs(np.abs(table["p_mw"]) / np.hypot(table["p_mw"], q_mvar) - cos_phi) > _AGREEMENT
     table.remark(unequal & ~wrong, f"{heading} does not fit {table.heading('cos_phi')}, and overrules it")
     table.values["q_mvar"] = q_mvar = np.where(np.isnan(q_mvar), by_factor, q_mvar)
-    if not np.isnan(q_mvar).all():
+    if table.headings.found.keys() & {"q_mvar", "cos_phi"}:
         lacking = np.isnan(q_mvar) & (np.abs(table["p_mw"]) > 0)
         table.remark(lacking, "it has no reactive power or power factor, and draws only active power", warns=False)
 

@@ -39,6 +39,7 @@ def test_a_fault_names_the_slip(tmp_path, tables, said):
         ({"lines": STAR.format("NULL")}, "all rows that have one are joined: NULL"),
         ({"loads": "bus,p_kw,q_kvar,pf|B,1500,0,0.9"}, "q_kvar does not fit pf"),
         ({"loads": "bus,p_kw,pf|B,1500,0.9|B,100,"}, "row 3: it has no reactive power"),
+        ({"loads": "bus,p_kw,q_kvar|B,1500,"}, "row 2: it has no reactive power"),
         ({"loads": "bus,p_kw|B,-1500"}, "p_kw is negative, so it feeds in"),
         ({"generators": "bus,p_kw|B,-500"}, "p_kw is negative, so it draws power"),
         ({"lines": "from,to,length_km,std_type,r_ohm_km|A,B,1,NAYY 4x50 SE,0"}, "r_ohm_km is 0, which overrules"),
