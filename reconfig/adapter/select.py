@@ -1,5 +1,6 @@
 """Elements that the user names, by index, name or mRID, as row masks."""
 
+import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Integral
@@ -14,11 +15,14 @@ from reconfig.options import Elements
 from reconfig.support.arrays import Bools
 
 MOST_LISTED = 8
+_PART = re.compile(r"(?P<whole>.+) \((?P<number>\d+) of \d+\)", re.DOTALL)
+"""The name of a part of a drawn line that a tee, a load or a switch has cut."""
 
 
 def resolve(net: pandapowerNet, elements: Elements | None, option: str, tables: tuple[str, ...]) -> dict[str, Bools]:
     """A row mask for each of `tables`. Whole numbers are index labels and strings are names or mRIDs.
 
+    A line that is cut into parts is named by its own name or number, which stands for them all.
     `option` is the name under which the user gave `elements`; it starts every error message.
     """
     masks = {table: np.zeros(len(net[table]), dtype=bool) for table in tables}
@@ -30,7 +34,11 @@ def resolve(net: pandapowerNet, elements: Elements | None, option: str, tables: 
         if table not in tables:
             raise InputError(f"{option} names the table {table!r}; choose from {', '.join(tables)}.")
         rows_by_name, rows_by_mrid = _rows_by_name(net[table]), _rows_by_mrid(net[table])
+        parts = _rows_of_parts(rows_by_name) if table in ("line", "switch") else {}
         for item in _items(wanted):
+            if str(item) in parts and (isinstance(item, str) or item not in net[table].index):
+                masks[table][parts[str(item)]] = True
+                continue
             if isinstance(item, str) and item not in rows_by_name and _bare(item) in rows_by_mrid:
                 row = rows_by_mrid[_bare(item)]
             elif isinstance(item, str):
@@ -100,6 +108,22 @@ def _rows_by_name(table: pd.DataFrame) -> dict[str, list[int]]:
         if name:
             rows.setdefault(name, []).append(row)
     return rows
+
+
+def whole_names(table: pd.DataFrame) -> list[str]:
+    """By row: its name, or that of the line which it is a part of."""
+    return [part["whole"] if (part := _PART.fullmatch(name)) else name for name in names(table, table.index)]
+
+
+def _rows_of_parts(rows_by_name: dict[str, list[int]]) -> dict[str, list[int]]:
+    """By the name of each whole line. One that two lines have goes into `rows_by_name` instead, as a repeated name."""
+    parts, numbers = dict[str, list[int]](), dict[str, set[str]]()
+    for part in filter(None, map(_PART.fullmatch, rows_by_name)):
+        parts.setdefault(part["whole"], []).extend(rows_by_name[part[0]])
+        numbers.setdefault(part["whole"], set()).add(part["number"])
+    for whole in [whole for whole, rows in parts.items() if whole in rows_by_name or len(rows) > len(numbers[whole])]:
+        rows_by_name.setdefault(whole, []).extend(parts.pop(whole))
+    return parts
 
 
 def _row_of_name(table: pd.DataFrame, rows_by_name: dict[str, list[int]], name: str, culprit: str) -> int:

@@ -59,3 +59,14 @@ def test_none_selects_nothing(net):
 def test_the_culprit_is_named(net, elements, message):
     with pytest.raises(InputError, match=message):
         resolve(net, elements, "lock", TABLES)
+
+
+def test_a_line_that_is_cut_is_named_as_a_whole():
+    net, names = pp.create_empty_network(), ["south (1 of 2)", "south (2 of 2)", "9 (1 of 2)", "9 (2 of 2)"]
+    a, b = pp.create_buses(net, 2, 20.0)
+    for name in (*names, "twin", "twin (1 of 2)", "twin (2 of 2)"):
+        pp.create_line_from_parameters(net, a, b, 1, 0.2, 0.1, 0, 0.3, name=name)
+    for item, rows in (("south", [0, 1]), ("south (2 of 2)", [1]), (9, [2, 3]), ("9", [2, 3])):
+        assert np.flatnonzero(resolve(net, {"line": item}, "lock", TABLES)["line"]).tolist() == rows
+    with pytest.raises(InputError, match="3 rows have that name"):
+        resolve(net, {"line": "twin"}, "lock", TABLES)
