@@ -17,7 +17,7 @@ from reconfig.grid.model import SAIDI, SAIFI
 from reconfig.grid.scoring.score import PER_VIOLATION
 from reconfig.search.arrays.proposal import Proposal
 from reconfig.search.arrays.search import best_state
-from reconfig.search.by_engine.rounds import searched
+from reconfig.search.by_engine.rounds import heeding_all_steps, searched
 from reconfig.search.by_engine.search import Search
 from reconfig.search.by_engine.shortlist import TrialShortlist
 from reconfig.search.scenario.propose import propose
@@ -107,8 +107,10 @@ def _by_engine(engine: Engine) -> tuple[Point, _Capped]:
         raise ConvergenceError(_NO_LOAD_FLOW)
 
     def capped(cap: dict[str, Any], _: list[Modes]) -> Point:
+        nonlocal search
         own = engine.with_options(replace(engine.options, **cap))
         search.aim(own.options, own.exposure.most_indices)
+        search = heeding_all_steps(search, own)
         return _trial_point(own, search)
 
     return _trial_point(engine, search), capped
@@ -117,8 +119,13 @@ def _by_engine(engine: Engine) -> tuple[Point, _Capped]:
 def _trial_point(engine: Engine, search: Search) -> Point:
     best, risks = search.best, search.explorer.risks
     others = replace(search.goal, most_indices=search.engine.exposure.most_indices).of(best).violation
-    facts = risks.indices(best.closed), best.loss_kw, others, not (others or len(best.broken))
-    return Point(engine, engine.mode_of(best.closed), *facts, partial(copy.copy, TrialShortlist(search, engine)))
+    mode, mean_kw, within_limits = engine.mode_of(best.closed), best.loss_kw, not (others or len(best.broken))
+    if engine.hours is not None and not search.explorer.focus.whole:
+        solved = search.engine.solve(mode)
+        within_limits &= solved is not None and not solved.violating_steps
+        mean_kw = solved.figures.loss_kw if solved else mean_kw
+    facts = risks.indices(best.closed), mean_kw, others, within_limits
+    return Point(engine, mode, *facts, partial(copy.copy, TrialShortlist(search, engine)))
 
 
 def _point(engine: Engine, scenario: Scenario, proposal: Proposal) -> Point:

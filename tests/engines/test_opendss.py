@@ -325,3 +325,11 @@ def test_what_is_no_network_is_refused(tmp_path):
     ):
         with pytest.raises(InputError, match="OpenDSS"):
             misuse()
+
+
+def test_load_that_is_cut_off_counts_with_its_growth(tmp_path):
+    growth = "new growthshape.g npts=2 year=[2 5] mult=[1.1 0.97]\nload.b.growth=g\nset year=9 %growth=4 loadmult=0.1"
+    master = ring(tmp_path, f"open line.Tie term=1\n{growth}")
+    circuit = judged(master)
+    drawn_kw = sum(circuit.ActiveCktElement.TotalPowers[0] for _ in circuit.Loads)
+    assert run(master, outage={"line": ["Head"]})[0].after.unsupplied_mw == pytest.approx(drawn_kw / 1e3, rel=1e-5)

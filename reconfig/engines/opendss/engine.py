@@ -169,6 +169,8 @@ class OpenDssEngine(PhasedEngine):
                 f"Maps, the tables of buses and lines, prices and the switching order are those of step "
                 f"{self.own_point}, which has the highest demand. {self._steps.on_storage}"
             ).strip()
+            if self.options.outage:
+                yield "Load that is cut off or restored is counted at its kW in the model, whatever the step."
         else:
             yield from remarks.on_unused_shapes(self.network.survey)
         yield self.exposure.assumption()

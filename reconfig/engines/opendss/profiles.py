@@ -142,7 +142,7 @@ def _given(network: Network, profiles: Mapping[tuple[str, str], pd.DataFrame], o
     effects, edits, factors = list[_Effect](), list[str](), list[float]()
     for number, ((column, _), (unit, _)) in enumerate(ordered):
         mva, sign = _drawn_mva(unit), -1.0 if unit.kind in ("generator", "pvsystem") else 1.0
-        sign *= survey.load_mult if unit.kind == "load" else 1.0
+        sign *= unit.factor if isinstance(unit, Load) else 1.0
         name, factor = "kw" if column == "p_mw" else "kvar", -1e3 if unit.kind == "storage" else 1e3
         if column == "p_mw" and isinstance(unit, Supplier) and unit.kind == "pvsystem":
             name, factor = "irradiance", 1 / (unit.rated_mw or np.inf)

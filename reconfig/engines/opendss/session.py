@@ -84,6 +84,13 @@ class Session:
         self.circuit.SetActiveElement(name)
         return self.circuit.ActiveCktElement
 
+    def value(self, label: str, name: str) -> str:
+        """Of a property of any object, such as a shape."""
+        kind, _, own_name = label.partition(".")
+        self.circuit.SetActiveClass(kind)
+        self.circuit.ActiveClass.Name = own_name
+        return str(self.circuit.ActiveDSSElement.Properties(name).Val)
+
     def open_terminals(self, name: str) -> tuple[int, ...]:
         """Those at which any conductor is open."""
         element = self.element(name)

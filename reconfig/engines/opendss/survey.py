@@ -109,6 +109,8 @@ class Supplier(Unit):
 
 @dataclass(frozen=True)
 class Load(Unit):
+    factor: float
+    """What `LoadMult` and growth make of its kW. Its power includes that."""
     kv: float
     delta: bool
     customers: int | None

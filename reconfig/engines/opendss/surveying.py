@@ -66,6 +66,7 @@ def survey_of(session: Session, model: OpenDssModel, mode: str) -> Survey:
     said = "\n".join(step.text for step in model.steps)
     has_failures, has_customers = any(f"{name}=" in said for name in FailureData._fields), "numcust=" in said
     rows = {name: row for row, name in enumerate([*circuit.PDElements.AllNames, *session.in_series])}
+    growth = _growth(session)
     states = {name: _state_of(session, name) for name in rows}
     for name, (enabled, opened, _) in states.items():
         if name.startswith("Line.") and (opened or not enabled):
@@ -88,7 +89,7 @@ def survey_of(session: Session, model: OpenDssModel, mode: str) -> Survey:
         elif not enabled or (full_name not in rows and active.IsOpen(1, 0)):
             continue
         elif kind == "load":
-            survey.loads.append(_load(circuit, element, name, survey.load_mult, counted=has_customers))
+            survey.loads.append(_load(circuit, element, name, survey.load_mult, growth, counted=has_customers))
         elif kind == "vsource":
             kv = _chosen(circuit.Vsources, name).BasekV
             survey.sources.append((element, kv if element.phases == 1 else kv / _ROOT_3))
@@ -102,14 +103,33 @@ def survey_of(session: Session, model: OpenDssModel, mode: str) -> Survey:
     return survey
 
 
-def _load(circuit: Any, element: Element, name: str, load_mult: float, *, counted: bool) -> Load:
+def _load(
+    circuit: Any, element: Element, name: str, load_mult: float, growth: dict[str, float], *, counted: bool
+) -> Load:
     """`counted` says whether the model gives any load its customers."""
     loads = _chosen(circuit.Loads, name)
     customers = loads.NumCust if counted and '"NumCust"' in circuit.ActiveDSSElement.ToJSON() else None
     status = loads.Status
     daily, yearly = ("", "") if status == _FIXED else (loads.daily, loads.Yearly)
-    mva = complex(loads.kW, loads.kvar) * (load_mult if status == _VARIABLE else 1.0) / 1e3
-    return Load(*element.basics, mva.real, daily, yearly, mva.imag, loads.kV, loads.IsDelta, customers)
+    factor = (load_mult if status == _VARIABLE else 1.0) * (growth[loads.Growth] if growth else 1.0)
+    mva = complex(loads.kW, loads.kvar) * factor / 1e3
+    return Load(*element.basics, mva.real, daily, yearly, mva.imag, factor, loads.kV, loads.IsDelta, customers)
+
+
+def _growth(session: Session) -> dict[str, float]:
+    """By growth shape, with "" for none: the factor in the model's year. Empty if it sets no year."""
+    if not (year := (solution := session.circuit.Solution).Year):
+        return {}
+    factors = {"": (1 + solution.pctGrowth / 100) ** (year - 1)}
+    for name in session.names("GrowthShape"):
+        years, rates = (np.array(_numbers(session.value(f"GrowthShape.{name}", key))) for key in ("year", "mult"))
+        since = np.arange(years[0], year) if len(years) else []
+        factors[name] = float(rates[np.searchsorted(years, since, "right") - 1].prod())
+    return factors
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(word) for word in text.strip("[]() ").replace(",", " ").split()]
 
 
 def _supplier(active: Any, element: Element, gen_mult: float) -> Supplier:
@@ -229,7 +249,7 @@ def _series_ohm(active: Any, element: Element) -> Complexes:
 
 def _windings(active: Any, element: Element) -> tuple[tuple[float, ...], Complexes]:
     def numbers(name: str) -> list[float]:
-        return [float(word) for word in active.Properties(name).Val.strip("[]() ").replace(",", " ").split()]
+        return _numbers(active.Properties(name).Val)
 
     def to_earth(kv: float, nodes: tuple[int, ...]) -> float:
         return kv / _ROOT_3 if element.phases > 1 or all(1 <= node <= 3 for node in nodes) else kv

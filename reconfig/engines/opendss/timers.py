@@ -17,11 +17,7 @@ _SHAPED = {
 
 def timers_of(session: Session, mode: str) -> Iterator[tuple[str, int]]:
     """As `Survey.timers`. Storage gets at least a step an hour, since OpenDSS lets it overrun its charge within one."""
-
-    def value(label: str, name: str) -> str:
-        session.circuit.SetActiveClass((parts := label.partition("."))[0])
-        session.circuit.ActiveClass.Name = parts[2]
-        return str(session.circuit.ActiveDSSElement.Properties(name).Val)
+    value = session.value
 
     def interval_s(shape: str) -> int:
         return round(_HOUR_S * float(value(shape, "interval"))) or _HOUR_S

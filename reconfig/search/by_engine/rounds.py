@@ -26,12 +26,18 @@ def search_by_engine(engine: Engine) -> Shortlist:
 def searched(engine: Engine) -> Search:
     focus = _first_focus(engine)
     work = _EFFORT[engine.options.effort] * max(_LEAST_WORK, _CHECKS_OF_WORK * engine.check_work)
-    search = Search(engine, focus, work := work * len(focus.points) ** 0.5)
-    for _ in range(0 if engine.hours is None else _MOST_ROUNDS):
+    return heeding_all_steps(Search(engine, focus, work * len(focus.points) ** 0.5), engine)
+
+
+def heeding_all_steps(search: Search, aimed_at: Engine) -> Search:
+    """The same search, or a later one that sees the steps in which its plan fails. `aimed_at` has its limits."""
+    for _ in range(0 if aimed_at.hours is None else _MOST_ROUNDS):
         if (focus := _next_focus(search)) == search.explorer.focus:
             break
         leaders = sorted(search.explorer.trials.values(), key=search.goal.of)[:_STATES_KEPT]
-        search = Search(engine, focus, work, [trial.closed for trial in leaders])
+        search = Search(search.engine, focus, search.work, [trial.closed for trial in leaders])
+        if aimed_at is not search.engine:
+            search.aim(aimed_at.options, aimed_at.exposure.most_indices)
     return search
 
 

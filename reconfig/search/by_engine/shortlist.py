@@ -83,7 +83,10 @@ class TrialShortlist(Shortlist):
             aside = "; ".join(f"{count:,} that would {reason}" for reason, count in reasons.most_common())
             yield f"{which} were solved phase by phase." + f" Set aside: {aside}." * bool(aside)
         if self.engine.hours is not None and len(steps := self._explorer.focus.points) < len(self.engine.hours):
-            yield f"The search judged states by {len(steps):,} of the {len(self.engine.hours):,} steps."
+            yield (
+                f"The search judged states by {len(steps):,} of the {len(self.engine.hours):,} steps. So do the saving "
+                "curve and the short plan, whose states may break a limit in another step; --saving-share checks one."
+            )
 
     def _candidate(self, trial: Trial) -> Candidate:
         return Candidate(self.engine.mode_of(trial.closed), trial.operations, trial.loss_kw, trial.loops)
