@@ -266,15 +266,16 @@ def test_a_trade_off_holds_the_limits_in_every_step(tmp_path, monkeypatch):
 clear
 new circuit.c bus1=s basekv=12.47
 new loadshape.all npts=96 minterval=15 mult={listed(usual)}
-new loadshape.x npts=96 minterval=15 mult={listed(usual + (np.arange(96) == 9))}
-new line.strong bus1=s bus2=a r1=0.5 r0=0.5 faultrate=5
+new loadshape.x npts=96 minterval=15 mult={listed(usual + 0.9 * (np.arange(96) == 9))}
+new line.strong bus1=s bus2=a r1=0.5 r0=0.5 faultrate=5 normamps=900
 new line.weak bus1=s bus2=b r1=3 r0=3 faultrate=0.1 normamps=5
 new line.left bus1=a bus2=x switch=y
 new line.right bus1=b bus2=x switch=y enabled=no
 new load.a bus1=a kv=12.47 kw=5000 daily=all
+new load.y bus1=a kv=12.47 kw=3000 daily=default
 new load.x bus1=x kv=12.47 kw=100 pf=1 daily=x"""
     master = ring(tmp_path, "", text)
-    assert replayed(master, "enable line.right\nopen line.left", step_h=0.25, steps=96)[:, 2].max() > 110
+    assert replayed(master, "enable line.right\nopen line.left", step_h=0.25, steps=96)[:, 2].max() > 105
     table = reconfig.trade_off(reconfig.read_grid(master), profiles="daily").table
     assert table[["operations", "within_limits"]].to_numpy().tolist() == [[0, True]]
     assert table["loss_kw"][0] == pytest.approx(replayed(master, "", step_h=0.25, steps=96)[:, 0].mean(), rel=1e-3)

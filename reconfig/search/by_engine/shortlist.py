@@ -55,10 +55,12 @@ class TrialShortlist(Shortlist):
         if not self._waiting:
             return []
         trial, doubt = self._waiting.pop(0), min(2 * abs(error), 1) if abs(error) > _SAME else 0.0
-        if self.engine.hours is not None and not self._explorer.focus.whole:
+        if condensed := self.engine.hours is not None and not self._explorer.focus.whole:
             doubt = max(doubt * _UNSHARED - _WORTH_ALL_STEPS, 0.0)
         if leader and not leader.flaws:
-            standing = self._goal.of(self._trial_of(leader))._replace(violation=leader.rank.violation)
+            own = self._explorer.trial(leader.mode == CLOSED)  # A few steps are off by about as much in both states.
+            compared = own if condensed and own.converged else self._trial_of(leader)
+            standing = self._goal.of(compared)._replace(violation=leader.rank.violation)
             if self._goal.of(replace(trial, loss_kw=trial.loss_kw * (1 - doubt))) >= standing:
                 return []
         if len(self._ranked) > _MOST_CHECKS and not self._waiting:  # Too many are still in doubt.
