@@ -267,7 +267,7 @@ clear
 new circuit.c bus1=s basekv=12.47
 new loadshape.all npts=96 minterval=15 mult={listed(usual)}
 new loadshape.x npts=96 minterval=15 mult={listed(usual + 0.9 * (np.arange(96) == 9))}
-new line.strong bus1=s bus2=a r1=0.5 r0=0.5 faultrate=5 normamps=900
+new line.strong bus1=s bus2=a r1=0.005 r0=0.005 faultrate=5 normamps=900
 new line.weak bus1=s bus2=b r1=3 r0=3 faultrate=0.1 normamps=5
 new line.left bus1=a bus2=x switch=y
 new line.right bus1=b bus2=x switch=y enabled=no
