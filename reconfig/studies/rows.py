@@ -17,7 +17,9 @@ def row_of(result: Findings, notes: Iterable[str]) -> Row:
     if len(broken):
         row = broken.iloc[int(abs(broken["value"] / broken["limit"] - 1).argmax())]
         worst = f"{row['element']} {row[label]}: {row['quantity']} {row['value']:.4g}, limit {row['limit']:g}"
-    operations = result.switching[["action", "element", label]].itertuples(index=False)
+    operations = [" ".join(map(str, row)) for row in result.switching[["action", "element", label]].to_numpy()]
+    settings = result.settings[["element", label, "after"]].itertuples(index=False)
+    operations += [f"set {element} {own} to {after:g}" for element, own, after in settings]
     return {
         "status": result.status,
         "exit_status": 0 if result.ok else 3,
@@ -27,7 +29,7 @@ def row_of(result: Findings, notes: Iterable[str]) -> Row:
         "operations": len(result.switching),
         **{name: getattr(after, name) for name in ("unsupplied_mw", "min_vm_pu", "max_vm_pu", "max_loading_percent")},
         "worst_limit": worst,
-        "switching": "; ".join(" ".join(map(str, operation)) for operation in operations),
-        "notes": " ".join(notes),
+        "switching": "; ".join(operations),
+        "notes": " ".join([*result._worse, *notes]),
         "error": "",
     }

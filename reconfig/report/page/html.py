@@ -132,7 +132,7 @@ def _content(findings: Findings) -> dict[str, Any]:
 
 def _switching_order(findings: Findings) -> tuple[pd.DataFrame | None, str]:
     """The order and a remark on it, or the reason why there is none."""
-    operations, buses = len(findings.switching), len(findings.net.bus)
+    operations, buses = len(findings.switching) + len(findings.settings), len(findings.net.bus)
     if not operations:
         return None, "No switch is operated."
     work = operations * (buses + _LOAD_FLOW_OVERHEAD_BUSES)
