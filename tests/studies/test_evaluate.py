@@ -5,6 +5,7 @@ import copy
 import networkx as nx
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 import pandas as pd
 import pytest
 from pandapower.topology import create_nxgraph
@@ -127,3 +128,10 @@ def test_closing_onto_a_fault_is_refused():
 def test_bad_input_is_named(options, words):
     with pytest.raises(reconfig.InputError, match=words):
         reconfig.evaluate(awkward_grid(2), **options)
+
+
+def test_load_that_the_planner_cuts_off_is_not_blamed_on_the_grid():
+    net = pn.case33bw()
+    result = reconfig.evaluate(net, open={"line": [17]})
+    assert result.after.unsupplied_mw == pytest.approx(net.load.p_mw[net.load.bus.isin([18, 19, 20, 21])].sum())
+    assert not any("no radial state" in note for note in result.notes)

@@ -59,7 +59,7 @@ class _GivenGrid(MappedGrid):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _GivenScenario(Scenario):
+class GivenScenario(Scenario):
     """What helps after a fault does not depend on what the planner operates today."""
 
     plain: Scenario
@@ -87,7 +87,7 @@ def with_switching(scenario: Scenario, opened: Elements, closed: Elements) -> Gi
     mode = np.where(reaches.any(axis=1), reaches.argmax(axis=1), mapped.grid.found).astype(np.int8)
     values = {field.name: getattr(scenario, field.name) for field in fields(scenario)}
     found = scenario.found if scenario.options.outage else mapped
-    given = _GivenScenario(**values | {"mapped": mapped, "found": found}, plain=scenario)
+    given = GivenScenario(**values | {"mapped": mapped, "found": found}, plain=scenario)
     moved = np.append(mode != mapped.grid.found, False)
     done = Changes(changes.switch & moved[mapped.edge_of_switch], changes.line & moved[mapped.edge_of_line])
     allowed = scenario.permissions

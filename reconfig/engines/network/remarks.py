@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import in_service, numbers
 from reconfig.adapter.limits import SOURCE_TABLES, is_source
+from reconfig.adapter.model.given import GivenScenario
 from reconfig.adapter.model.scenario import Scenario
 from reconfig.adapter.results import source_outputs
 from reconfig.adapter.validation.faults import place
@@ -69,7 +70,7 @@ def _on_supply(scenario: Scenario, mode: Modes, dark: Bools) -> Iterator[str]:
             f"{about(rows)}: supply could come only upward through a transformer, from a lower voltage level. "
             "To allow that, pass --allow-upward-supply (allow_upward_supply=True in Python)."
         )
-    if (rows := dark & buses(task.needs_supply & ~task.cut_off)).any():
+    if not isinstance(scenario, GivenScenario) and (rows := dark & buses(task.needs_supply & ~task.cut_off)).any():
         shed_mw = mapped.consumption_mw[rows].sum()
         yield f"{about(rows)}: {shed_mw:.3f} MW that the loops kept supplied is shed, as no radial state can carry it."
     if (rows := dark & buses(mapped.is_equipped & ~task.needs_supply & task.reachable)).any():
