@@ -39,7 +39,7 @@ def contingency(
         destinations.claim(outputs.output, "a table")
         destinations.claim_file(place["checkpoint"])
         net = sources.joined(sources.read())
-        with naming(sources.name):
+        with naming(sources.name, net):
             cases = reconfig.contingency(net, progress=work.count, **options)
         if outputs.output:
             from reconfig.report.tables import write_table

@@ -54,7 +54,7 @@ def _list_plans(grid: str, outputs: Outputs, given: p.Given, inputs: Inputs) -> 
         net, options, _ = read(
             sources := Sources(grid, **vars(inputs)), outputs, given, OUTPUTS | {"tables": "a table"}
         )
-        with naming(sources.name):
+        with naming(sources.name, net):
             plans = reconfig.trade_off(net, **options)
         from reconfig.report.json import FORMAT_VERSION, plain, records
         from reconfig.report.tables import write_table

@@ -104,12 +104,14 @@ def session(*, as_json: bool = False) -> Iterator[Session]:
 
 
 @contextmanager
-def naming(source: str) -> Iterator[None]:
-    """Put the file's name before an error from code that only sees a network."""
+def naming(source: str, net: object = None) -> Iterator[None]:
+    """Put the file's name before an error from code that only sees a network, and the rows' own names in it."""
     try:
         yield
     except ReconfigError as error:
-        error.args = (f"{source}: {error}",)
+        from reconfig.files.tables.findings import in_own_names
+
+        error.args = (f"{source}: {in_own_names([str(error)], net)[0]}",)
         raise
 
 

@@ -45,7 +45,7 @@ def answer(
     with session(as_json=outputs.as_json) as work:
         sources = Sources(grid, **vars(inputs))
         net, options, offers = read(sources, outputs, given, OUTPUTS, table, *more_inputs)
-        with naming(sources.name):
+        with naming(sources.name, net):
             if outputs.gis and offers.network:
                 from reconfig.adapter.validation.validate import working_copy
                 from reconfig.report.gis.crs import check_crs

@@ -1,7 +1,7 @@
 """What a reconfiguration found, which every output is made from: data, and the engine to ask for more."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.engines.engine import Engine
+from reconfig.files.tables.findings import in_own_names
 from reconfig.pipeline.answer import Answer
 from reconfig.pipeline.names import by_name
 from reconfig.pipeline.tables import no_settings
@@ -164,7 +165,8 @@ class Findings:
 
     @cached_property
     def _fault_tables(self) -> FaultLevels:
-        return fault_levels(self._engine, self._plan.mode, lambda: self._order_table)
+        found = fault_levels(self._engine, self._plan.mode, lambda: self._order_table)
+        return replace(found, missing=in_own_names(found.missing, self.net))
 
     @cached_property
     def _reliability_tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -3,6 +3,7 @@
 import re
 import warnings
 
+import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.adapter.columns import names
@@ -11,8 +12,8 @@ from reconfig.errors import ReconfigWarning
 from reconfig.files.tables.findings import in_own_names
 from reconfig.files.tables.settings import RECORD_KEY
 
-_BY_INDEX = re.compile(r"\b(bus|line|switch|trafo) (\d+)\b(?: \([^()]*\))?")
-"""Such as "line 38", perhaps with its name in brackets."""
+_BY_INDEX = re.compile(r"\b(bus|line|switch|trafo) (\d+)\b(?: \((?:[^()]|\([^()]*\))*\))?")
+"""Such as "line 38", perhaps with its name in brackets. That may have brackets of its own."""
 
 
 def by_name(text: str, net: pandapowerNet) -> str:
@@ -24,6 +25,12 @@ def by_name(text: str, net: pandapowerNet) -> str:
         return f"{table} {name}" if name else found[0]
 
     return _BY_INDEX.sub(named, text) if RECORD_KEY in net else text
+
+
+def with_bus_names(table: pd.DataFrame, net: pandapowerNet) -> pd.DataFrame:
+    """For a table that gives buses by index."""
+    columns = table.columns.intersection(["bus", "from_bus", "to_bus"]) if RECORD_KEY in net else ()
+    return table.assign(**{f"{column}_name": names(net.bus, table[column]) for column in columns})
 
 
 def cautions_of(engine: Engine) -> tuple[str, ...]:

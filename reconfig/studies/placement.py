@@ -18,7 +18,7 @@ from reconfig.options import base_options
 from reconfig.pipeline.answer import Curve, Titled
 from reconfig.pipeline.findings import Findings
 from reconfig.pipeline.given import findings_of_state
-from reconfig.pipeline.names import by_name
+from reconfig.pipeline.names import by_name, with_bus_names
 from reconfig.pipeline.stages import load
 from reconfig.report.wording import counted
 from reconfig.search.placement.feeders import Choice, Waiting, equipped
@@ -62,7 +62,8 @@ class SwitchPlacement(Study):
             "switches": [[labels[site] for site in sorted(own)] for own in placed.choices],
         }
         self.curve = pd.DataFrame(columns).rename_axis("count")
-        self.switches = with_mrids(engine.before, sites.table.iloc[sorted(placed.choices[-1])].reset_index(drop=True))
+        chosen = sites.table.iloc[sorted(placed.choices[-1])].reset_index(drop=True)
+        self.switches = with_mrids(engine.before, with_bus_names(chosen, engine.before))
         self.ens_mwh_before, self.ens_mwh_after = float(indices[0, ENS]), float(indices[-1, ENS])
         self._shortfall = _shortfall(count, len(self.switches), len(sites.table), options.kind)
         findings = with_failures(findings, models[0], models[-1])

@@ -15,12 +15,13 @@ from reconfig.adapter.limits import limits_of
 from reconfig.adapter.model.baseline import Baseline
 from reconfig.adapter.model.branches import branches_of
 from reconfig.adapter.model.scenario import scenario_of
-from reconfig.adapter.select import resolve, with_mrids
+from reconfig.adapter.select import resolve, whole_names, with_mrids
 from reconfig.adapter.validation.faults import place
 from reconfig.adapter.validation.validate import working_copy
 from reconfig.engines.engine import Engine
 from reconfig.errors import InputError
 from reconfig.options import Elements, Options
+from reconfig.pipeline.names import with_bus_names
 from reconfig.pipeline.stages import Loaded, load
 from reconfig.search.subsets import Subset
 from reconfig.support.arrays import Bools, Floats
@@ -45,6 +46,7 @@ class Candidates:
         )
         for column in ("from_bus", "to_bus", "length_km"):
             table[column] = net.line[column].to_numpy()[chosen]
+        table = with_bus_names(table, net)
         self.table = with_mrids(
             net, table.assign(cost=numbers(net.line, "cost")[chosen]) if "cost" in net.line else table
         )
@@ -76,6 +78,9 @@ def _chosen(net: pandapowerNet, named: Elements | None, is_open: Bools) -> Bools
         priced = is_open & ~np.isnan(numbers(net.line, "cost"))
         return priced if priced.any() else is_open
     chosen = resolve(net, named, "candidates", ("line",))["line"]
+    wholes = np.array(whole_names(net.line), dtype=object)
+    is_part = wholes != np.array(names(net.line, net.line.index), dtype=object)
+    chosen &= is_open | ~(is_part & np.isin(wholes, wholes[chosen & is_open]))  # A switch has cut the candidate.
     if len(closed := net.line.index[chosen & ~is_open]):
         raise InputError(f"{place('line', closed)}: a candidate must be open as found; open it, or leave it out.")
     return chosen

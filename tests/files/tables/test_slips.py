@@ -101,3 +101,13 @@ def test_a_tie_that_is_not_built_is_written_back_although_its_switch_cuts_it(tmp
     with pytest.warns(reconfig.ReconfigWarning, match="open at a switch and in service: new"):
         reconfig.write_grid(net, tmp_path / "out", like=source)
     assert (tmp_path / "out/lines.csv").read_bytes() == (source / "lines.csv").read_bytes()
+
+
+def test_the_studies_take_a_cut_line_by_its_name_and_give_the_names_of_buses(tmp_path):
+    points = {"sources": "x,y,kv|0,0,10", "loads": "x,y,kw|400,0,900", "switches": "x,y,closed|200,50,0"}
+    lines = routes(old="0 0, 0 -900, 400 -900, 400 0", new="0 0, 0 50, 400 50, 400 0")
+    net = read(saved(tmp_path, lines=lines, **points), crs="metres")
+    with pytest.warns(reconfig.ReconfigWarning, match="rating is unknown"):
+        built = reconfig.choose_ties(net, count=1, candidates={"line": ["new"]}).lines
+    assert built["name"].str.startswith("new").tolist() == [True]
+    assert built["to_bus_name"].tolist() == net.bus.name[built["to_bus"]].tolist()
