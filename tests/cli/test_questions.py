@@ -49,6 +49,7 @@ def test_an_edited_order_is_evaluated(command, table):
     [
         ("element,index\nswitch,1", "no row has the headings"),
         ("element,index,action\nswitch,1,toggle", "row 2 has the action 'toggle'"),
+        ("element,index,action\ntrafo,0,set from 0 to -2", "Make that setting in the grid"),
         ("element,index,action\nswitch,,open", "row 2 names no equipment"),
         ("element,index,action\nswitch,one,open", "row 2 has the index 'one'"),
         ("element,index,name,action\nswitch,1,=S2,open", "switch 1 is called '=S1'"),

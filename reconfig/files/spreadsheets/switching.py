@@ -34,6 +34,11 @@ def read_switching(path: Source, net: pandapowerNet | None, encoding: str | None
                     f"row {number} has more cells than headings. Put a name with a comma in quotation marks."
                 )
             cells = dict(zip(headings, row, strict=False))
+            if folded(cells.get("action")).startswith("set "):
+                raise InputError(
+                    f"row {number} sets a tap or a shunt, and only switching can be evaluated. "
+                    "Make that setting in the grid, and remove the row."
+                )
             if (action := _ACTIONS.get(folded(cells.get("action")))) is None:
                 raise InputError(f"row {number} has the action {text_of(cells.get('action'))!r}. Write open or close.")
             final[_element(cells, net, f"row {number}")] = action

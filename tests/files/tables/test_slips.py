@@ -104,7 +104,7 @@ def test_a_tie_that_is_not_built_is_written_back_although_its_switch_cuts_it(tmp
 
 
 def test_the_studies_take_a_cut_line_by_its_name_and_give_the_names_of_buses(tmp_path):
-    points = {"sources": "x,y,kv|0,0,10", "loads": "x,y,kw|400,0,900", "switches": "x,y,closed|200,50,0"}
+    points = {"sources": "x,y,kv|0,0,10", "loads": "x,y,kw|400,0,900", "switches": "x,y,closed|200,50,0|200,-900,1"}
     lines = routes(old="0 0, 0 -900, 400 -900, 400 0", new="0 0, 0 50, 400 50, 400 0")
     net = read(saved(tmp_path, lines=lines, **points), crs="metres")
     with pytest.warns(reconfig.ReconfigWarning, match="rating is unknown"):
