@@ -131,7 +131,8 @@ def utility_grid(seed, kind):
     """A small grid with one more kind of equipment, one of `KINDS`."""
     (grid, required), rng = small_grid(4 * seed + 1 + seed % 3 if seed % 5 else 4 * seed), np.random.default_rng(seed)
     grid = KINDS[kind](grid, rng)
-    return grid, np.pad(required, (0, len(grid.nodes) - len(required)), constant_values=True)
+    added = grid.steps.demand_pu[len(required) :].any(axis=1)
+    return grid, np.append(required, added)
 
 
 def _extended(grid, edges, demand_pu):
@@ -207,10 +208,23 @@ def _with_heavy_generation(grid, rng):
     return grid.with_steps(replace(grid.steps, demand_pu=0.1 * grid.steps.demand_pu - feeds_pu * ~grid.slack[:, None]))
 
 
+def _with_spurs(grid, rng):
+    """Two cables to an empty bus that need not have supply, though the load behind it must. Each opens at one end."""
+    for bus in rng.choice(np.flatnonzero(~grid.slack), 2):
+        size = len(grid.nodes)
+        lines = _lines(rng, [(bus, size), (size, size + 1)], 0.005, (0.2, 1))
+        lines["y_from_pu"] = lines["y_to_pu"] = half = rng.uniform(0, 0.1) * 1j + 2e-4
+        lines["stub_pu"] = half + half / (1 + lines["z_pu"] * half)
+        grid = _extended(grid, lines, [0, rng.uniform(0.1, 0.5)])
+        grid.operations[-2, rng.choice([OPEN_FROM, OPEN_TO])] = grid.operations[-1, OPEN_TO] = 1
+    return grid
+
+
 KINDS = {
     "meshed transmission": _with_transmission,
     "power station": _with_power_station,
     "unlike transformers": _with_unlike_transformers,
     "low voltage": _with_low_voltage,
     "heavy generation": _with_heavy_generation,
+    "spurs": _with_spurs,
 }

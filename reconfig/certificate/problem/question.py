@@ -54,7 +54,9 @@ class Question:
         closed = closed_arcs(grid, self.topology, self._edges, remains, core, self._meshed)
         for name, values in (("p_pu", demand_pu.real), ("q_pu", demand_pu.imag), ("typical_v", typical_v)):
             closed[name] = values[closed["head"]]
-        never_open = (self.required & ~self._meshed)[closed["head"]]
+        first, second = grid.ends
+        on_the_way = without_leaves(first[remains], second[remains], core | self.required)
+        never_open = (on_the_way & ~self._meshed)[closed["head"]]
         closed["certain"] = closed["fixed"] | never_open
         may_charge = (grid.operations[:, [OPEN_FROM, OPEN_TO]] >= 0).any(axis=1)
         charged = grid.operable & (self._edges["stub_pu"] != 0) & may_charge
