@@ -103,12 +103,13 @@ class _Prover:
         """Raise the bound to the least that the cone programmes of these layouts give."""
         layouts = [layout for layout in layouts if layout.fills_all(np.ones(len(layout.arcs), dtype=bool))]
         if sum(len(layout.arcs) for layout in layouts) <= _ARCS_PER_WORK * self._most_work:
+            most_work = (self._most_work - self.work) / len(layouts)
             found = [
-                conic_bound(layout) if (layout.arcs["mode"] == CLOSED).any() else (_first_pu(layout), 0)
+                conic_bound(layout, most_work) if (layout.arcs["mode"] == CLOSED).any() else (_first_pu(layout), 0)
                 for layout in layouts
             ]
             self.work += sum(work for _, work in found)
-            self._raise_to(min(bound_pu for bound_pu, _ in found), self.work)
+            self._raise_to(np.min([bound_pu for bound_pu, _ in found]), self.work)
 
     def _cover(self, layouts: list[Layout]) -> None:
         """Raise the bound to the least of those of the layouts, which together hold every state."""

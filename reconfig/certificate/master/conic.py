@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import block_array, csc_matrix, csr_array, diags_array, eye_array
 
 from reconfig.certificate.master.first_bound import bound_at, flow_limits
+from reconfig.certificate.master.second_bound import second_bound
 from reconfig.certificate.problem.layout import Layout
 from reconfig.grid.model import CLOSED
 from reconfig.support.arrays import Complexes, Floats, Ints
@@ -17,10 +18,11 @@ _MOST_STEPS, _ACCURACY = 60, 1e-5
 _WORK_PER_ARC_AND_STEP = 2000
 
 
-def conic_bound(layout: Layout) -> tuple[float, int]:
-    """The bound, and the work that it took."""
+def conic_bound(layout: Layout, most_work: float) -> tuple[float, int]:
+    """The better of the first bound at these prices and the second, if `most_work` allows that; and the work it took."""
     price, rent_pu, work = _best_prices(layout, flow_limits(layout)[0])
-    return bound_at(layout, price, rent_pu), work
+    second_pu, more_work = second_bound(layout, price, most_work - work)
+    return float(np.fmax(bound_at(layout, price, rent_pu), second_pu)), work + more_work
 
 
 def _best_prices(layout: Layout, least_pu: Complexes) -> tuple[Complexes, Floats, int]:

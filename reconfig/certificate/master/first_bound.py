@@ -27,18 +27,14 @@ def bound_at(layout: Layout, price: Complexes, rent_pu: Floats | None = None) ->
     the better of two serves: none, and the most that an arc of the edge gains.
     """
     real, facts = layout.arcs["tail"] >= 0, layout.facts[0]
-    arcs, price = layout.arcs[real], forward(price) if facts["consuming"] else price
-    before = np.where(arcs["tail"] >= layout.rows, arcs["toll"], price[arcs["tail"].clip(max=layout.rows - 1)])
-    after = np.where(arcs["mode"] == CLOSED, price[arcs["head"]], before)
-    weight = facts["least_w"] * (arcs["r_pu"] * (1 + before.real) + arcs["x_pu"] * before.imag)
+    arcs, (least_pu, most_pu) = layout.arcs[real], flow_limits(layout)
+    own_pu, weight, rise = terms_at(layout, forward(price) if facts["consuming"] else price)
     if not (weight >= 0).all():
         return -np.inf
-    gain_pu, (least_pu, most_pu) = np.zeros(len(arcs)), flow_limits(layout)
+    gain_pu = np.zeros(len(arcs))
     for part in (np.real, np.imag):
-        rise = part(after - before)
-        flow_pu = (rise / (2 * weight).clip(1e-200)).clip(part(least_pu[real]), part(most_pu[real]))
-        gain_pu += (rise - weight * flow_pu) * flow_pu
-    value_pu, edges = _least_own_pu(arcs, facts, before, after) - gain_pu, int(arcs["edge"].max()) + 1
+        gain_pu += greatest_gain_pu(part(rise), facts["least_w"] * weight, part(least_pu[real]), part(most_pu[real]))
+    value_pu, edges = own_pu - gain_pu, int(arcs["edge"].max()) + 1
     may_be_free = np.append(layout.arcs["head"][~real], arcs["also"][arcs["also"] >= 0])
 
     def with_rents(rent_pu: Floats) -> float:
@@ -49,6 +45,21 @@ def bound_at(layout: Layout, price: Complexes, rent_pu: Floats | None = None) ->
     if rent_pu is not None:
         return with_rents(rent_pu.clip(0))
     return max(with_rents(np.zeros(edges)), with_rents(greatest_by(arcs["edge"], gain_pu, edges)))
+
+
+def terms_at(layout: Layout, price: Complexes) -> tuple[Floats, Floats, Complexes]:
+    """By arc but for the waivers: its own cost, the weight of its squared current, and the rise in price along it."""
+    arcs = layout.arcs[layout.arcs["tail"] >= 0]
+    before = np.where(arcs["tail"] >= layout.rows, arcs["toll"], price[arcs["tail"].clip(max=layout.rows - 1)])
+    after = np.where(arcs["mode"] == CLOSED, price[arcs["head"]], before)
+    weight = arcs["r_pu"] * (1 + before.real) + arcs["x_pu"] * before.imag
+    return _least_own_pu(arcs, layout.facts[0], before, after), weight, after - before
+
+
+def greatest_gain_pu(rise: Floats, weight: Floats, least_pu: Floats, most_pu: Floats) -> Floats:
+    """The most of rise * flow - weight * flow², for a flow within the limits."""
+    flow_pu = (rise / (2 * weight).clip(1e-200)).clip(least_pu, most_pu)
+    return np.asarray((rise - weight * flow_pu) * flow_pu)
 
 
 def forward(values: Complexes) -> Complexes:

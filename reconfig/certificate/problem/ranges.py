@@ -36,7 +36,7 @@ class _Regions:
         )
         self._inner = high_v[arcs["tail"]] == 0
         self._region = components(self._size, arcs["tail"][self._inner], arcs["head"][self._inner])
-        self._of_arc, self._follows = self._region[arcs["head"]], _successors(arcs, self._size)
+        self._of_arc, self._follows = self._region[arcs["head"]], successors(arcs, self._size)
 
     def greatest(self, by_arc: Floats) -> Floats:
         return np.asarray(greatest_by(self._of_arc, by_arc, self._size)[self._of_arc])
@@ -136,7 +136,7 @@ def bound_flows(arcs: Records, facts: Records, high_v: Floats, meshed: Bools, mo
     arcs["most_q_pu"] = most_q_pu.clip(max=ANY_FLOW_PU)
 
 
-def _successors(arcs: Records, size: int) -> csr_array:
+def successors(arcs: Records, size: int) -> csr_array:
     """A row for each arc, with ones at the arcs that leave its head by another edge."""
     ones, index, shape = np.ones(len(arcs)), np.arange(len(arcs)), (len(arcs), size)
     pairs = (
