@@ -1,5 +1,7 @@
 """A layout with the prices of its core, and with the voltages of its busbars bounded as closely as they need."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reconfig.certificate.master.potentials import Potentials
@@ -7,7 +9,7 @@ from reconfig.certificate.pricing.heads import Pricer
 from reconfig.certificate.problem.core import Core
 from reconfig.certificate.problem.layout import Layout
 from reconfig.certificate.problem.question import Question
-from reconfig.support.arrays import Floats, Records
+from reconfig.support.arrays import Floats, Modes, Records
 
 _SOFT = 0.03
 """A busbar's voltage is bounded anew if its feeders' rebates exceed this share of their stiffness."""
@@ -23,18 +25,24 @@ def priced_layout(question: Question, core: Core, without: Records, *, closely: 
 
     With `closely`, the voltage of every busbar is bounded anew, however stiff it is.
     """
-    layout = _priced(question, core, question.layout(core, without))
+    layout = _priced(core, question.layout(core, without), question.mode)
     for _ in range(_ROUNDS):
         if (high_v := _highest_v(core, layout, closely)) is None:
             break
-        layout = _priced(question, core, question.layout(core, without, high_v))
+        layout = _priced(core, question.layout(core, without, high_v), question.mode)
     return layout
 
 
-def _priced(question: Question, core: Core, layout: Layout) -> Layout:
+def repriced(question: Question, core: Core, layout: Layout, mode: Modes) -> Layout:
+    """With the prices that fit another state."""
+    core = question.core_at(core, mode)
+    return _priced(core, replace(layout, anchor_v=core.anchor_v), mode)
+
+
+def _priced(core: Core, layout: Layout, mode: Modes) -> Layout:
     slopes_pu = np.zeros(np.count_nonzero(layout.arcs["tail"] >= layout.rows), complex)
     if layout.rows and core.edges.any():
-        slopes_pu = Pricer(layout, 1.0, 1.0, 1.0).slopes_of(layout.arcs_of(question.mode))
+        slopes_pu = Pricer(layout, 1.0, 1.0, 1.0).slopes_of(layout.arcs_of(mode))
     return core.priced(layout, slopes_pu)
 
 

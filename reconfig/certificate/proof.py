@@ -1,21 +1,23 @@
 """The way into the proof: the cases that cover all states, and the work that each may take."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from reconfig.certificate.busbars import priced_layout
-from reconfig.certificate.master.branching import BranchAndPrice
+from reconfig.certificate.busbars import priced_layout, repriced
 from reconfig.certificate.master.conic import conic_bound
 from reconfig.certificate.master.potentials import Potentials
+from reconfig.certificate.master.repricing import Repricing
 from reconfig.certificate.master.rounding import BestKnown
+from reconfig.certificate.problem.core import Core
 from reconfig.certificate.problem.layout import Layout
 from reconfig.certificate.problem.obstacles import Ending
 from reconfig.certificate.problem.question import Question
 from reconfig.grid.model import CLOSED, Grid
 from reconfig.grid.topology import Topology
 from reconfig.support import progress
-from reconfig.support.arrays import Bools, Modes
+from reconfig.support.arrays import Bools, Modes, Records
 from reconfig.support.threads import threads
 
 _ANOTHER_TRY, _WORTH_ALL_WORK = 0.1, 5e-3
@@ -77,18 +79,18 @@ class _Prover:
         """Either all the stations are closed, or one is the first that is open."""
         question, stations = self._question, self._question.stations
         fixed, operable = stations[stations["fixed"]], stations[~stations["fixed"]]
-        cases = [(np.append(fixed, operable[:k]), operable[k : k + 1]) for k in range(len(operable) + 1)]
+        cases = [
+            (question.core_with(np.append(fixed, operable[:k])), operable[k : k + 1]) for k in range(len(operable) + 1)
+        ]
         self._raise_to(question.core_with(fixed).least_loss_pu(), 0)
-        self._cover([priced_layout(question, question.core_with(closed), opened) for closed, opened in cases])
+        self._cover(cases)
         if self.gap > _WORTH_A_CONE and not self._starts_afresh:
-            self._relax(
-                [priced_layout(question, question.core_with(closed), opened, closely=True) for closed, opened in cases]
-            )
+            self._relax([priced_layout(question, core, opened, closely=True) for core, opened in cases])
         if len(stations) and self.gap > self._tolerance and not self.best.improvements and self.ending != "paths":
             if self.gap < _WORTH_ALL_WORK:
                 self._most_work = min(self._most_work, self.work + _ANOTHER_TRY * self._most_work)
             ending, bound_pu = self.ending, self.bound_pu
-            self._cover([priced_layout(question, question.least_core, stations[:0])])
+            self._cover([(question.least_core, stations[:0])])
             self.ending = self.ending if self.bound_pu > bound_pu else ending
 
     @property
@@ -111,16 +113,18 @@ class _Prover:
             self.work += sum(work for _, work in found)
             self._raise_to(np.min([bound_pu for bound_pu, _ in found]), self.work)
 
-    def _cover(self, layouts: list[Layout]) -> None:
-        """Raise the bound to the least of those of the layouts, which together hold every state."""
-        layouts = [layout for layout in layouts if layout.fills_all(np.ones(len(layout.arcs), dtype=bool))]
-        bounds_pu = np.array([_first_pu(layout) for layout in layouts])
+    def _cover(self, cases: list[tuple[Core, Records]]) -> None:
+        """Raise the bound to the least of those of the cases. Each is a core, and the arcs that are open."""
+        priced = [(core, priced_layout(self._question, core, opened)) for core, opened in cases]
+        priced = [(core, layout) for core, layout in priced if layout.fills_all(np.ones(len(layout.arcs), dtype=bool))]
+        bounds_pu = np.array([_first_pu(layout) for _, layout in priced])
         self._raise_to(bounds_pu.min(), self.work)
-        for case, layout in enumerate(layouts):
+        for case, (core, layout) in enumerate(priced):
             short = bounds_pu < self.best.loss_pu * (1 - self._tolerance)
             if short[case] and layout.rows and self.work < self._most_work:
                 work = (self._most_work - self.work) / short[case:].sum()
-                search = BranchAndPrice(layout, self.best, self._tolerance, work)
+                priced_at = partial(repriced, self._question, core, layout)
+                search = Repricing(layout, priced_at, self.best, self._tolerance, work)
                 for bound_pu in search.bounds_pu():
                     bounds_pu[case] = max(bounds_pu[case], bound_pu)
                     self._raise_to(bounds_pu.min(), self.work + search.work)

@@ -8,13 +8,18 @@ from functools import cache
 import numpy as np
 import pytest
 
+import reconfig
 from reconfig.certificate import busbars
+from reconfig.certificate.master.cones import Programme
 from reconfig.certificate.master.prizes import Bounder
+from reconfig.certificate.master.repricing import Repricing
+from reconfig.certificate.master.second_bound import second_bound
 from reconfig.certificate.pricing import heads as pricing
 from reconfig.certificate.problem import core, question, tangents
 from reconfig.certificate.problem.obstacles import NotCoveredError
 from reconfig.certificate.proof import prove
 from reconfig.grid.flow.meshed import live_nodes, phasors_of, summary_of
+from reconfig.grid.model import CLOSED
 from reconfig.grid.topology import topology_of
 from tests.certificate.small_grids import KINDS, all_states, small_grid, utility_grid
 from tests.slow import slow_after
@@ -119,6 +124,49 @@ def test_the_cone_programme_alone_gives_a_true_bound_that_beats_the_first(monkey
     assert np.median(shares[1]) > max(np.median(shares[0]), 0.6)
 
 
+@pytest.mark.parametrize("seed", [2, 4, 9])
+def test_a_cable_that_every_state_closes_is_not_also_charged_as_an_open_one(seed):
+    proof, least_kw = proof_from(seed, rank=1, kind="spurs")
+    assert 0.97 * least_kw < proof.lower_bound_kw <= least_kw * (1 + ROUNDING)
+
+
+def test_prices_that_fit_another_state_close_a_gap_that_one_set_leaves(monkeypatch):
+    monkeypatch.setattr("reconfig.certificate.proof._ANOTHER_TRY", 0)
+    repriced, least_kw = proof_from(14, rank=0, kind="unlike transformers")
+    monkeypatch.setattr(Repricing, "_arc_between", lambda *_: None)
+    assert proof_from(14, rank=0, kind="unlike transformers")[0].lower_bound_kw < 0.999 * least_kw
+    assert repriced.lower_bound_kw == pytest.approx(least_kw, rel=1e-4)
+
+
+def with_all_stations(grid, required, mode, ceiling_kw):
+    asked = question.Question(grid, topology_of(grid), required, mode, ceiling_kw / 1e3)
+    fixed = asked.core_with(asked.stations[asked.stations["fixed"]])
+    return fixed, busbars.priced_layout(asked, fixed, asked.stations[:0], closely=True)
+
+
+@pytest.mark.parametrize("spoiled", slow_after(1, [0, 0.02]))
+def test_the_second_bound_is_true_even_if_the_solver_errs(spoiled, monkeypatch):
+    rng, suggestion, shares = np.random.default_rng(0), Programme._suggestion, []
+    monkeypatch.setattr(
+        Programme,
+        "_suggestion",
+        lambda *given: ((found := suggestion(*given)[0]) * (1 + spoiled * rng.normal(size=len(found))), 0),
+    )
+    for seed, kind in zip(SEEDS, itertools.cycle([None, *KINDS])):
+        grid, required, states = solved(seed, kind)
+        layout = with_all_stations(grid, required, states[0][1], 1.2 * states[0][0])[1] if states else None
+        if layout and (layout.arcs["mode"] == CLOSED).any():
+            shares.append(1e3 * second_bound(layout, np.zeros(layout.rows, complex), np.inf)[0] / states[0][0])
+    assert (0 if spoiled else 0.99) < max(shares) <= 1 + ROUNDING
+
+
+@pytest.mark.slow
+def test_a_grid_with_too_many_loops_to_follow_gets_a_close_bound(monkeypatch):
+    monkeypatch.setattr(Bounder, "can_scan", lambda *_: False)
+    result = reconfig.reconfigure(reconfig.generate(150, seed=1), prove=True, ignore_limits=True, threads=1)
+    assert 0 < result.certificate.gap < 0.03
+
+
 def test_no_state_below_the_ceiling_has_a_higher_voltage_than_is_assumed():
     margins = []
     for seed, kind in zip(SEEDS, itertools.cycle([None, *KINDS])):
@@ -126,9 +174,7 @@ def test_no_state_below_the_ceiling_has_a_higher_voltage_than_is_assumed():
         if not states or len(grid.steps.weight) > 1:
             continue
         below = states[: len(states) // 2 + 1]
-        asked = question.Question(grid, topology_of(grid), required, below[0][1], below[-1][0] / 1e3)
-        fixed = asked.core_with(asked.stations[asked.stations["fixed"]])
-        layout = busbars.priced_layout(asked, fixed, asked.stations[:0], closely=True)
+        fixed, layout = with_all_stations(grid, required, below[0][1], below[-1][0])
         high_v = np.full(len(grid.nodes), 1 / layout.facts["least_w"][0])
         high_v[fixed.nodes] = layout.high_v
         some = below[:: len(below) // 10 + 1]

@@ -36,23 +36,37 @@ class _Part:
     prizes_pu: Floats = field(compare=False)
 
 
+@dataclass(frozen=True)
+class Scope:
+    """The states that use only the allowed arcs, one that the prices fit, and a bound on them that would be enough."""
+
+    mode: Modes
+    allowed: Bools
+    goal_pu: float
+
+
 class BranchAndPrice:
-    """The proof for the states of one layout."""
+    """The proof for some states of one layout, at its prices."""
 
-    def __init__(self, layout: Layout, best: BestKnown, tolerance: float, work: float) -> None:
+    def __init__(self, layout: Layout, best: BestKnown, scope: Scope, tolerance: float, work: float) -> None:
         self._layout, self._best, self._tolerance, self._most_work = layout, best, tolerance, work
-        self._patience, self._goal_pu = Patience(work), best.loss_pu
-        self._bounder = Bounder(layout, layout.arcs_of(best.mode), tolerance, self._patience)
+        self._patience, self._goal_pu, self._allowed = Patience(work), scope.goal_pu, scope.allowed
+        self._bounder = Bounder(layout, layout.arcs_of(scope.mode), tolerance, self._patience)
         self.ending: Ending = "complete"
-        self._aim_at(best.mode, np.ones(len(layout.arcs), dtype=bool))
+        self.undercharged: Modes | None = None
+        """The state that last lowered the goal, if that is not the one which the prices fit."""
+        self._aim_at(scope.mode, scope.allowed)
+        self.first_goal_pu, self._seen = self._goal_pu, {scope.mode.tobytes()}
 
-    def _aim_at(self, mode: Modes, allowed: Bools) -> None:
-        """Lower the goal to the best loss known. No bound can pass what the labels make of a state, either."""
+    def _aim_at(self, mode: Modes, allowed: Bools) -> bool:
+        """Lower the goal to the best loss known, and to what the labels make of a state. True if that was lower."""
         layout, used = self._layout, self._layout.arcs_of(mode)
         labelled_pu, self._goal_pu = self._bounder.loss_of(used, allowed), min(self._goal_pu, self._best.loss_pu)
         is_state = (mode[layout.always_closed] == CLOSED).all() and layout.fills_all(used | (layout.arcs["tail"] < 0))
-        if is_state and labelled_pu < self._goal_pu * (1 - self._tolerance / 2):
-            self._goal_pu = labelled_pu
+        if not (is_state and self._allowed[used].all() and labelled_pu < self._goal_pu * (1 - self._tolerance / 2)):
+            return False
+        self._goal_pu = labelled_pu
+        return True
 
     @property
     def work(self) -> int:
@@ -60,8 +74,8 @@ class BranchAndPrice:
 
     def bounds_pu(self) -> Iterator[float]:
         """Ever higher bounds, until one is within the tolerance of the best state known, or there is an `ending`."""
-        everything, finished_pu, number = np.ones(len(self._layout.arcs), dtype=bool), math.inf, itertools.count(1)
-        waiting = [_Part(0.0, 0, 0.0, everything, self._bounder.first_prizes_pu)]
+        finished_pu, number = math.inf, itertools.count(1)
+        waiting = [_Part(0.0, 0, 0.0, self._allowed, self._bounder.first_prizes_pu)]
         if not self._bounder.can_scan(waiting[0].prizes_pu, max(_FOR_A_SCAN * self._most_work, self._patience.wait)):
             self.ending = "paths"
             return
@@ -99,8 +113,9 @@ class BranchAndPrice:
             pause = bounder.work + _FOR_PRIZES * (self._most_work - bounder.work)
             estimate = bounder.ascend(part.prizes_pu, self._goal_pu, pause, first=first)
             part = replace(part, estimate_pu=estimate.value_pu, prizes_pu=estimate.prizes_pu)
-            if (mode := self._best.consider(self._layout, bounder.master.shares()[0])) is not None:
-                self._aim_at(mode, part.allowed)
+            mode = self._best.consider(self._layout, bounder.master.shares()[0], self._seen)
+            if mode is not None and self._aim_at(mode, part.allowed):
+                self.undercharged = mode
             closes, spare_pu = self._spare(estimate)
             hard = attempt > 0 and spare_pu < 2 * self._tolerance * self._goal_pu
             splits = (hard or not closes) and bounder.work < pause and self._arc_to_split(part.allowed) is not None
@@ -139,10 +154,15 @@ class BranchAndPrice:
         """The states without one arc, and those with it; but for a half that has none. None if no arc is in doubt."""
         if (index := self._arc_to_split(allowed)) is None:
             return None
-        arcs, arc = self._layout.arcs, self._layout.arcs[index]
-        rows = [row for row in (arc["head"], arc["also"]) if row >= 0]
-        rivals = np.isin(arcs["head"], rows) | np.isin(arcs["also"], rows)
-        rivals |= (arcs["edge"] == arc["edge"]) & (arc["edge"] >= 0)
-        without, only = allowed.copy(), allowed & ~rivals
-        without[index], only[index] = False, True
-        return [half for half in (without, only) if self._layout.fills_all(half)]
+        return [half for half in halves_by(self._layout, allowed, index) if self._layout.fills_all(half)]
+
+
+def halves_by(layout: Layout, allowed: Bools, index: int) -> tuple[Bools, Bools]:
+    """The arcs allowed in the states without this one, and in those with it."""
+    arcs, arc = layout.arcs, layout.arcs[index]
+    rows = [row for row in (arc["head"], arc["also"]) if row >= 0]
+    rivals = np.isin(arcs["head"], rows) | np.isin(arcs["also"], rows)
+    rivals |= (arcs["edge"] == arc["edge"]) & (arc["edge"] >= 0)
+    without, only = allowed.copy(), allowed & ~rivals
+    without[index], only[index] = False, True
+    return without, only

@@ -19,7 +19,7 @@ _WORK_PER_ARC_AND_STEP = 2000
 
 
 def conic_bound(layout: Layout, most_work: float) -> tuple[float, int]:
-    """The better of the first bound at these prices and the second, if `most_work` allows that; and the work it took."""
+    """The better of the first bound at these prices and the second, if `most_work` allows that; and its work."""
     price, rent_pu, work = _best_prices(layout, flow_limits(layout)[0])
     second_pu, more_work = second_bound(layout, price, most_work - work)
     return float(np.fmax(bound_at(layout, price, rent_pu), second_pu)), work + more_work

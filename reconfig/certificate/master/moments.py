@@ -1,7 +1,7 @@
 """The flows of a radial state and their squares, as a conic programme. It serves where no load is negative.
 
 An arc's flow is the sum of the loads behind it. The first cone programme lets a bus split its flow between two paths,
-whose squares then add up to less. Here the square of each flow is built from those that follow it, so that gains nothing.
+whose squares then add up to less. Here each square is built from those that follow it, so a split gains nothing.
 """
 
 import numpy as np

@@ -42,7 +42,7 @@ class Bounder:
         first = Potentials(layout).first_prizes()
         self.first_prizes_pu, self._scale_pu = first.prizes_pu, first.scale_pu
         self._pricer = Pricer(layout, tolerance, _PRICE_RANGE * first.highest_price, first.flow_pu)
-        self.master, self._patience = Master(layout, start), patience
+        self.master, self._patience, self._all_allowed = Master(layout, start), patience, True
         self._tolerance, self._heads = tolerance, len(self._pricer.head_arcs)
         self._constant_pu, self._unit_pu = layout.constant_pu, float(layout.facts["ceiling_pu"][0]) / 1e3
 
@@ -69,6 +69,7 @@ class Bounder:
     def allow(self, allowed: Bools) -> None:
         self._pricer.allow(allowed)
         self.master.allow(allowed)
+        self._all_allowed = bool(allowed.all())
 
     def loss_of(self, used: Bools, allowed: Bools) -> float:
         """What the labels make of the loss of the state with the arcs `used`. Its trees become known if `allowed`."""
@@ -127,11 +128,11 @@ class Bounder:
     def ascend(self, prizes_pu: Floats, goal_pu: float, most_work: float, *, first: bool) -> Estimate:
         """Raise the estimate by proximal steps, until it is enough or can rise no more.
 
-        The `first` ascent of a search is for all its states, so it cannot pass `goal_pu`, and tells of its progress.
+        With all arcs allowed it cannot pass `goal_pu`. The `first` ascent of a search tells of its progress.
         """
         centre = checked = self.estimate(prizes_pu, 0 if first else most_work)  # `can_scan` has just scanned.
         tolerance_pu, step, gain_pu, misses = self._tolerance * goal_pu, _FIRST_STEP, 0.01 * goal_pu, 0
-        enough_pu = goal_pu + (_NEAR if first else _BEYOND) * tolerance_pu
+        enough_pu = goal_pu + (_NEAR if self._all_allowed else _BEYOND) * tolerance_pu
         while checked.value_pu < enough_pu and self.work < min(most_work, self._patience.until):
             settled = False
             for _ in range(_ROUNDS_PER_SCAN):

@@ -19,14 +19,13 @@ class BestKnown:
         self._question, self.mode = question, question.mode
         self.loss_pu = float(np.fmin(ceiling_pu, summary_of(question.grid, self.mode).loss_kw / 1e3))
         self.improvements: list[Modes] = []
-        self._seen = {self.mode.tobytes()}
 
-    def consider(self, layout: Layout, share: Floats) -> Modes | None:
-        """The state that the shares suggest, if it is new and supplies all that it must."""
+    def consider(self, layout: Layout, share: Floats, seen: set[bytes]) -> Modes | None:
+        """The state that the shares suggest, if it is not yet `seen` and supplies all that it must."""
         mode = self._rounded(layout, share)
-        if mode.tobytes() in self._seen:
+        if mode.tobytes() in seen:
             return None
-        self._seen.add(mode.tobytes())
+        seen.add(mode.tobytes())
         summary = summary_of(self._question.grid, mode)
         if not (summary.converged and summary.live[self._question.required].all()):
             return None

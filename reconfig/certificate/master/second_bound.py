@@ -69,7 +69,7 @@ def _at_a_voltage(layout: Layout, own_pu: Floats, weight: Floats, q_rise: Floats
 
 
 def _least_sum_pu(layout: Layout, values_pu: Floats, heads: Ints) -> float:
-    """Over the rows, of the cheapest of these arcs into each. A row that a waiver or a closed line fills costs nothing."""
+    """Over the rows, of the cheapest of these arcs into each. A waiver or a closed line fills a row for nothing."""
     arcs, by_row_pu = layout.arcs, -greatest_by(heads, -values_pu, layout.rows, -np.inf)
     may_be_free = ~np.isin(np.arange(layout.rows), heads)
     may_be_free[np.append(arcs["head"][arcs["tail"] < 0], arcs["also"][arcs["also"] >= 0])] = True

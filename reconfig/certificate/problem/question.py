@@ -77,6 +77,10 @@ class Question:
         """In the states that use these arcs."""
         return self._core_of(self.least_core.nodes, stations)
 
+    def core_at(self, core: Core, mode: Modes) -> Core:
+        """The same core, whose prices will fit another state."""
+        return Core(self.grid, self._edges, core.nodes, core.edges, _usual_voltages(self.grid, mode))
+
     def _core_of(self, nodes: Bools, stations: Records) -> Core:
         (first, second), closed, keep = self.grid.ends, self._fixed.copy(), nodes.copy()
         closed[stations["edge"]] = keep[stations["head"]] = True
@@ -92,7 +96,7 @@ class Question:
         if core is self.least_core and not len(without) and known_v is None:
             return self._numbered(arcs, self._facts.copy(), core, self._high_v)
         high_v, inside = self._high_v.copy(), core.edges[arcs["edge"]]
-        for arc in _downward(arcs[inside & (arcs["mode"] == CLOSED)], self.least_core.nodes):
+        for arc in downward(arcs[inside & (arcs["mode"] == CLOSED)], self.least_core.nodes):
             drop = 2 * (arc["r_pu"] * arc["least_p_pu"] + arc["x_pu"] * arc["least_q_pu"])
             most_v = min(arc["gain"] * high_v[arc["tail"]] - drop, 1 / self._facts["least_w"][0])
             high_v[arc["head"]] = max(most_v, _COLLAPSED_V)
@@ -155,7 +159,7 @@ class Question:
         return Layout(arcs, rows, core.anchor_v, high_v[at], 0.0, facts, always_closed)
 
 
-def _downward(arcs: Records, roots: Bools) -> Records:
+def downward(arcs: Records, roots: Bools) -> Records:
     """The arcs of a forest, each after the one above it."""
     order, entry = breadth_first(arcs["tail"].copy(), arcs["head"].copy(), np.ones(len(arcs), dtype=bool), roots)
     return np.asarray(arcs[entry[order[roots.sum() :]] >> 1])
