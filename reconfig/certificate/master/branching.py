@@ -91,7 +91,8 @@ class BranchAndPrice:
                 heapq.heappush(waiting, replace(part, number=next(number), allowed=allowed))
             bound_pu = min([finished_pu, *(other.bound_pu for other in waiting)])
             self._patience.note("bound", self._goal_pu - bound_pu, self.work)
-            self._patience.note("estimate", self._goal_pu - (waiting[0].estimate_pu if waiting else 0), self.work)
+            short_pu = self._goal_pu - (waiting[0].estimate_pu if waiting else 0)
+            self._patience.note("estimate", max(short_pu, self._tolerance * self._goal_pu), self.work)
             yield bound_pu
         if self._spent:
             self.ending = "work" if self.work >= self._most_work else "stalled"
