@@ -84,9 +84,9 @@ class Moments:
         return Programme(
             most=np.repeat(all_loads ** np.array([0, 1, 2, 0, 1, 2, 2]), widths),
             equal=equal,
-            equal_to=1.0 * (np.arange(equal.shape[0]) < len(filled)),
+            equal_to=(np.arange(equal.shape[0]) < len(filled)).astype(np.float64),
             at_most=at_most,
-            at_most_to=1.0 * (np.arange(at_most.shape[0]) < len(optional)),
+            at_most_to=(np.arange(at_most.shape[0]) < len(optional)).astype(np.float64),
             round_cones=round_cones[np.arange(3 * pairs).reshape(3, pairs).T.ravel()],
             matrices=csr_array((scales, (np.arange(len(entries)), entries)), (len(entries), sum(widths))),
             sizes=self._pairs[self._pairs > 1] + 1,
