@@ -123,7 +123,7 @@ def _growth(session: Session) -> dict[str, float]:
     factors = {"": (1 + solution.pctGrowth / 100) ** (year - 1)}
     for name in session.names("GrowthShape"):
         years, rates = (np.array(_numbers(session.value(f"GrowthShape.{name}", key))) for key in ("year", "mult"))
-        since = np.arange(years[0], year) if len(years) else []
+        since = np.arange(years[0] if len(years) else year, year)
         factors[name] = float(rates[np.searchsorted(years, since, "right") - 1].prod())
     return factors
 
