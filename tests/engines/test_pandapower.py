@@ -196,7 +196,7 @@ def test_a_network_has_fault_currents_and_study_cases_phase_by_phase():
     data = {"source_sc_min_mva": 50, "source_rx": 0.1, "line_end_temp_degree": 80}
     result = reconfig.reconfigure(net, three_phase=True, enforce_study_cases=True, min_fault_ka=1e-3, **data)
     other = copy.deepcopy(result.net)
-    other.sgen["scaling"] = 0.0
+    other.sgen["scaling"] = other.asymmetric_sgen["scaling"] = 0.0
     lowest = by_pandapower(other)[0].res_bus_3ph.filter(regex="^vm_").min().min()
     assert result.operating_points.set_index("case")["min_vm_pu_after"]["no generation"] == pytest.approx(
         lowest, abs=1e-5
