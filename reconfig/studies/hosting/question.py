@@ -67,6 +67,10 @@ class Question:
             float
         )
 
+    @property
+    def by_phase(self) -> bool:
+        return self.scenario.options.three_phase
+
     def capacity(self, mode: Modes) -> Capacity:
         """reconfig's own load flow gives a figure. pandapower then confirms it, or moves it to where it finds it."""
         meter, live = self.meter(mode)

@@ -104,12 +104,8 @@ class HostingCapacity(Study):
     @property
     def _sentences(self) -> list[str]:
         said = [f"The further {self._question.kind} is {self._place}.", f"It is limited by {self.limited_by}."]
-        if (
-            self._best.is_voltage
-            and not self._question.grid.regulated
-            and _has_taps(self._findings.net)
-            and not self._by_phase
-        ):
+        could_regulate = not (self._question.grid.regulated or self._question.by_phase)
+        if self._best.is_voltage and could_regulate and _has_taps(self._findings.net):
             said.append("Taps stay as found. To let them regulate, pass --run-control or --tap-band.")
         if not self._best.holds:
             return [*said, "No switch state found holds the limits in every case."]
@@ -122,10 +118,6 @@ class HostingCapacity(Study):
         if self.mw < self.mw_as_found:
             said.append("The grid takes more as found, but it is not radial then, or breaks a limit at its own loads.")
         return [*said, "No radial state takes more: all were solved." if self._proved else "No state found takes more."]
-
-    @property
-    def _by_phase(self) -> bool:
-        return self._question.scenario.options.three_phase
 
     @property
     def _gained(self) -> list[str]:
@@ -194,8 +186,8 @@ def hosting_capacity(net: pandapowerNet, **options: Any) -> HostingCapacity:
 
 
 def _is_large(question: Question) -> bool:
-    by_phase = question.scenario.options.three_phase
-    return len(question.shares) > (MOST_BUSES_FOR_PHASED_CAPACITY_MAP if by_phase else MOST_BUSES_FOR_CAPACITY_MAP)
+    most_buses = MOST_BUSES_FOR_PHASED_CAPACITY_MAP if question.by_phase else MOST_BUSES_FOR_CAPACITY_MAP
+    return len(question.shares) > most_buses
 
 
 def _has_taps(net: pandapowerNet) -> bool:
@@ -236,7 +228,7 @@ def _assumptions(question: Question) -> Iterator[str]:
         f"The further {kind} runs at unity power factor, and is never curtailed. The limits hold for every amount up "
         f"to the capacity in these cases, each with this part of it running: {listed(cases, most=len(cases))}."
     )
-    if question.scenario.options.three_phase:
+    if question.by_phase:
         yield f"The further {kind} is the same on each phase. On a single phase, far less can connect."
     if question.grid.regulated:
         yield "At each amount the taps start as found. The limits hold just before each move of a tap too."
