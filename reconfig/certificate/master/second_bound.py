@@ -20,10 +20,13 @@ _ROUNDING_PU = 1e-14
 def second_bound(layout: Layout, price: Complexes, most_work: float) -> tuple[float, int]:
     """The bound and its work; minus infinity where it does not serve. The `price` of Q at each row may be any."""
     arcs, consuming = layout.arcs[layout.arcs["tail"] >= 0], layout.facts["consuming"][0]
-    closed, tolls, moments = arcs["mode"] == CLOSED, arcs["toll"][arcs["tail"] >= layout.rows], Moments(layout)
+    closed, tolls = arcs["mode"] == CLOSED, arcs["toll"][arcs["tail"] >= layout.rows]
     loads_pu = (arcs["p_pu"] - arcs["cost_pu"] + 1j * arcs["q_pu"])[closed]
     parts = (np.real, np.imag) if consuming and loads_pu.imag.any() else (np.real,)
-    if loads_pu.real.min() < -_ROUNDING_PU or len(parts) * moments.expected_work > most_work:
+    if loads_pu.real.min() < -_ROUNDING_PU:
+        return -np.inf, 0
+    moments = Moments(layout)
+    if len(parts) * moments.expected_work > most_work:
         return -np.inf, 0
     # With one price for all rows, only the heads pay for a flow, and none of them gains by a loss behind it.
     price = tolls.real.min() + 1j * (np.full(layout.rows, tolls.imag.min()) if consuming else price.imag)
