@@ -57,9 +57,8 @@ def marginal_losses(state: Nodal, sites: int) -> Floats:
     site, voltage, adjoint = state.site[nodes], state.voltage[nodes], adjoint[nodes]
     phases, first = np.bincount(site, minlength=sites), np.searchsorted(site, site)
     other = first + (np.arange(len(site)) + 1 - first) % phases[site]
-    between = abs(voltage - voltage[other]) > UNLIKE_PHASES * abs(
-        voltage
-    )  # That needs no earth, and there may be none.
+    # A load between two phases needs no earth, and there may be none.
+    between = abs(voltage - voltage[other]) > UNLIKE_PHASES * abs(voltage)
     prices = -2 * ((adjoint - between * adjoint[other]) / (voltage - between * voltage[other]).conj()).real
     with np.errstate(invalid="ignore"):
         return np.asarray(np.bincount(site, prices, sites) / phases)
